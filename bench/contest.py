@@ -2,13 +2,14 @@
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
-OURS = "ours"
+OURS, OURS_FROM_PYTHON, PEAK = "ours", "ours from Python", "peak"
 _TURN_S = 2e-3  # long enough for the caches, and the clock rate that wide vectors lower, to become the side's own
+_MOST_TURNS = 4  # the time that a slow side may take for each round, on average
 Numbers = dict[str, np.ndarray]
 
 
@@ -18,16 +19,17 @@ class RaceError(Exception):
 
 @dataclass(frozen=True)
 class Side:
-    peer: str  # OURS, or the name under which the fastest of several forms is reported
+    peer: str  # one of the three above, or the name under which the fastest of several forms is reported
     form: str
     run: Callable[[], float]  # does all the steps from the same start, and returns the nanoseconds for each
-    numbers: Callable[[], Numbers]  # the results of the last run
+    numbers: Callable[[], Numbers]  # the results of the last run; those by step may be of the last steps alone
 
 
 @dataclass(frozen=True)
 class Case:
     sides: list[Side]  # ours first
-    tolerances: dict[str, float]  # the largest absolute difference allowed in each result
+    tolerances: Mapping[str, float | np.ndarray]  # the largest absolute difference allowed in each result
+    flops: int = 0  # of one step, if there is a PEAK side to set them against
 
 
 def check_agreement(name: str, case: Case) -> None:
@@ -38,21 +40,23 @@ def check_agreement(name: str, case: Case) -> None:
         results.append({key: np.array(value) for key, value in side.numbers().items()})
     for side, numbers in zip(case.sides[1:], results[1:], strict=True):
         for key, value in numbers.items():
-            difference = np.max(np.abs(value - results[0][key]))
-            if not difference <= case.tolerances[key]:
+            excess = np.max(np.abs(value - results[0][key][-len(value) :]) / case.tolerances[key])
+            if not excess <= 1.0:
                 raise RaceError(
-                    f"{name}: {side.peer} ({side.form}) differs from ours in {key} by {difference:.3g}, "
-                    f"and {case.tolerances[key]:g} is allowed"
+                    f"{name}: {side.peer} ({side.form}) differs from ours in {key} by {excess:.3g} times the tolerance"
                 )
 
 
 def least_times_ns(sides: list[Side], rounds: int) -> list[float]:
     """Return each side's best time. Other work on the machine only ever adds time, so the least is the steadiest."""
-    least = [math.inf] * len(sides)
-    for _ in range(rounds):
+    least, spent_s = [math.inf] * len(sides), [0.0] * len(sides)
+    for played in range(rounds):
         for k, side in enumerate(sides):
-            end_s = time.perf_counter() + _TURN_S
-            least[k] = min(least[k], side.run())
-            while time.perf_counter() < end_s:
+            if spent_s[k] > played * _MOST_TURNS * _TURN_S:
+                continue
+            start_s, turn_s = time.perf_counter(), 0.0
+            while turn_s < _TURN_S:
                 least[k] = min(least[k], side.run())
+                turn_s = time.perf_counter() - start_s
+            spent_s[k] += turn_s
     return least

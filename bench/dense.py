@@ -1,21 +1,24 @@
 """One prediction and one update of a linear filter whose F, Q and H are dense, and known only at run time."""
 
+import ctypes
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from filterpy.kalman import KalmanFilter
+from filterpy.kalman import KalmanFilter, MerweScaledSigmaPoints, UnscentedKalmanFilter
 
 from fsw.core.filters.settings import FilterKind
-from fsw.core.lang.structs import defaults
+from fsw.core.lang.structs import aligned_zeros, defaults
 
-from .contest import OURS, Case, Side
+from .contest import OURS, OURS_FROM_PYTHON, Case, Numbers, Side
 from .dense_model import DenseModel
-from .peers import forms_of, kalman_dtype, new_state
-from .sides import compiled_side, copies_of, python_side
+from .peers import forms_of, function_of, kalman_dtype, new_state, peer_of, started
+from .sides import compiled_side, copies_of, peak_side, python_side
 from .toolchain import eigen_library, kernel_library
 
 _STEPS = 32
+_PEER_FILES = {FilterKind.EKF: "dense", FilterKind.UDEKF: "dense_ud", FilterKind.SRUKF: "dense_srukf"}
+_LEAST_FLOPS_FOR_PEAK = 10_000  # a smaller step is bound by the latency of its divisions, not by arithmetic
 
 
 class Problem(NamedTuple):
@@ -48,46 +51,73 @@ def first_state(model: DenseModel, problem: Problem) -> np.ndarray:
     return start
 
 
-def our_side(problem: Problem) -> Side:
-    measurements, states = problem.H.shape
-    model = DenseModel(states, measurements, FilterKind.EKF)
-    library = kernel_library(f"dense-{states}-{measurements}", model.step, [model.State, model.Input, model.Log])
-    start, used = first_state(model, problem), np.s_[:states, :states]
-    return compiled_side(
-        OURS,
-        "ekf",
-        library.step,
-        copies_of(start),
-        problem.measured,
-        model.Log.dtype,
-        lambda state, _: {"x": state["x"], "P": state["matrix"][used]},
-    )
+def _covariance(matrix: np.ndarray, kind: FilterKind) -> np.ndarray:
+    """A factored filter holds upper triangular rows; those of UD are scaled by D, which is their diagonal."""
+    if kind == FilterKind.EKF:
+        return matrix
+    return matrix.T @ (matrix / np.diag(matrix)[:, None] if kind == FilterKind.UDEKF else matrix)
 
 
-def eigen_sides(problem: Problem) -> list[Side]:
+def our_sides(problem: Problem, kind: FilterKind) -> list[Side]:
+    """Return our step as called from C, and from Python."""
     measurements, states = problem.H.shape
-    peer = eigen_library("dense", STATES=states, MEASUREMENTS=measurements)
-    start = new_state(peer, kalman_dtype(states, measurements))
-    start["P"], start["Ft"], start["Q"] = np.eye(states), problem.F.T, problem.Q
-    start["H"], start["noise"] = problem.H, problem.noise
+    model = DenseModel(states, measurements, kind)
+    name, layouts = f"dense-{kind.name.lower()}-{states}-{measurements}", [model.State, model.Input, model.Log]
+    library, start = kernel_library(name, model.step, layouts), first_state(model, problem)
+    start["config"]["filter"] = kind
+    reset, log, measured = copies_of(start), aligned_zeros(model.Log.dtype), np.zeros(measurements)
+    state, call = reset(), function_of(library, "step", 3)
+    addresses = [ctypes.c_void_p(array.ctypes.data) for array in (state, measured, log)]
+
+    def numbers(*_: np.ndarray) -> Numbers:
+        return {"x": state["x"], "P": _covariance(state["matrix"][:states, :states], kind)}
+
+    def step(k: int) -> None:
+        measured[:] = problem.measured[k]
+        call(*addresses)
+
+    def begin() -> Callable[[int], None]:
+        reset()
+        return step
+
     return [
-        compiled_side(
-            "eigen",
-            form,
-            step,
-            copies_of(start),
-            problem.measured,
-            np.dtype(float),
-            lambda state, _: {k: state[k] for k in "xP"},
-        )
+        compiled_side(OURS, "C", library.step, reset, problem.measured, model.Log.dtype, numbers),
+        python_side(OURS_FROM_PYTHON, "ctypes", begin, _STEPS, numbers),
+    ]
+
+
+def eigen_sides(problem: Problem, kind: FilterKind) -> list[Side]:
+    measurements, states = problem.H.shape
+    peer = eigen_library(_PEER_FILES[kind], STATES=states, MEASUREMENTS=measurements)
+    if kind == FilterKind.EKF:
+        start = new_state(peer, kalman_dtype(states, measurements))
+        start["P"], start["Ft"], start["Q"] = np.eye(states), problem.F.T, problem.Q
+        start["H"], start["noise"] = problem.H, problem.noise
+    else:
+        start = started(peer, problem.F.T, problem.Q, problem.H.T, problem.noise)
+
+    def numbers(state: np.ndarray, _: np.ndarray) -> Numbers:
+        if kind == FilterKind.EKF:
+            return {"x": state["x"], "P": state["P"]}
+        x, P = np.zeros(states), np.zeros((states, states))
+        function_of(peer, "estimate", 3)(state.ctypes.data, x.ctypes.data, P.ctypes.data)
+        return {"x": x, "P": P}
+
+    return [
+        compiled_side(peer_of(form), form, step, copies_of(start), problem.measured, np.dtype(float), numbers)
         for form, step in forms_of(peer).items()
     ]
 
 
-def filterpy_side(problem: Problem) -> Side:
+def filterpy_side(problem: Problem, kind: FilterKind) -> Side:
     measurements, states = problem.H.shape
-    kalman = KalmanFilter(states, measurements)
-    kalman.F, kalman.Q, kalman.H, kalman.R = problem.F, problem.Q, problem.H, np.diag(problem.noise)
+    if kind == FilterKind.EKF:
+        kalman = KalmanFilter(states, measurements)
+        kalman.F, kalman.H = problem.F, problem.H
+    else:
+        points = MerweScaledSigmaPoints(states, alpha=1.0, beta=2.0, kappa=0.0)
+        kalman = UnscentedKalmanFilter(states, measurements, 1.0, problem.H.dot, lambda x, _: problem.F.dot(x), points)
+    kalman.Q, kalman.R = problem.Q, np.diag(problem.noise)
 
     def step(k: int) -> None:
         kalman.predict()
@@ -97,10 +127,20 @@ def filterpy_side(problem: Problem) -> Side:
         kalman.x, kalman.P = np.zeros(states), np.eye(states)
         return step
 
-    return python_side("filterpy", "KalmanFilter", begin, _STEPS, lambda: {"x": kalman.x, "P": kalman.P})
+    return python_side("filterpy", type(kalman).__name__, begin, _STEPS, lambda: {"x": kalman.x, "P": kalman.P})
 
 
-def dense_case(states: int, measurements: int) -> Case:
-    problem = simulate(states, measurements)
-    peers = [*eigen_sides(problem), filterpy_side(problem)]
-    return Case([our_side(problem), *peers], {"x": 1e-10, "P": 1e-10})
+def ekf_flops(states: int, measurements: int) -> int:
+    """Count the leading terms: all of F P and half of (F P) F'; for each row, P h' and half an outer product."""
+    return 3 * states**3 + 3 * states**2 * measurements
+
+
+def dense_case(kind: FilterKind, states: int, measurements: int) -> Case:
+    problem, flops = simulate(states, measurements), ekf_flops(states, measurements) * (kind == FilterKind.EKF)
+    ours, from_python = our_sides(problem, kind)
+    sides = [ours, *eigen_sides(problem, kind)]
+    if kind != FilterKind.UDEKF:  # filterpy has none
+        sides += [from_python, filterpy_side(problem, kind)]
+    if flops >= _LEAST_FLOPS_FOR_PEAK:
+        sides.append(peak_side())
+    return Case(sides, {"x": 1e-10, "P": 1e-10}, flops)

@@ -15,9 +15,9 @@ from fsw.core.navigators.gnss import NAVIGATOR, GnssModel
 from fsw.replay.gnss_inputs import GnssSchedule, GpsOrbits
 from fsw.sim.gnss import GnssSettings, simulate_gnss
 
-from .contest import OURS, Case, Numbers, RaceError, Side
-from .peers import forms_of, kalman_dtype, new_state
-from .sides import compiled_side, copies_of, python_side
+from .contest import Case, Numbers, RaceError, Side
+from .peers import forms_of, kalman_dtype, new_state, peer_of
+from .sides import compiled_side, copies_of, navigator_sides, python_side
 from .toolchain import eigen_library
 
 _CYCLES, _SATELLITES = 32, 12
@@ -76,7 +76,7 @@ def _estimates(outputs: np.ndarray) -> Numbers:
     return {name: outputs[name] for name in _TOLERANCES if name not in _RECORDED}
 
 
-def _estimates_and_records(_state: np.ndarray, outputs: np.ndarray) -> Numbers:
+def _estimates_and_records(outputs: np.ndarray) -> Numbers:
     return _estimates(outputs) | {name: outputs["records"][name] for name in _RECORDED}
 
 
@@ -121,15 +121,9 @@ def _filterpy_side(peer: ctypes.CDLL, start: np.ndarray, inputs: np.ndarray, out
 
 def gnss_case() -> Case:
     peer, navigator, (checkpoint, inputs) = eigen_library("gnss"), new_navigator(), scene()
-
-    def begin() -> np.ndarray:
-        navigator.restore(checkpoint)
-        return navigator._state
-
-    start, work = _peer_start(peer, begin(), navigator.config), (inputs, navigator.output.dtype, _estimates_and_records)
-    ours = compiled_side(OURS, "ekf", navigator.library.addresses("gnss")["step"], begin, *work)
-    eigen = [
-        compiled_side("eigen-sparse" if form == "sparse" else "eigen", form, step, copies_of(start), *work)
-        for form, step in forms_of(peer).items()
-    ]
-    return Case([ours, *eigen, _filterpy_side(peer, start, inputs, navigator.output.dtype)], _TOLERANCES)
+    navigator.restore(checkpoint)
+    start = _peer_start(peer, navigator._state, navigator.config)
+    ours = navigator_sides(navigator, checkpoint, inputs, _estimates_and_records)
+    work = inputs, navigator.output.dtype, lambda _, outputs: _estimates_and_records(outputs)
+    eigen = [compiled_side(peer_of(form), form, step, copies_of(start), *work) for form, step in forms_of(peer).items()]
+    return Case([*ours, *eigen, _filterpy_side(peer, start, inputs, navigator.output.dtype)], _TOLERANCES)

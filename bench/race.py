@@ -11,7 +11,7 @@ sys.path.append(str(Path(__file__).resolve().parents[1]))  # last, so that an in
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # threads only slow filterpy's small products
 
 from bench.cases import CASES
-from bench.contest import RaceError, check_agreement, least_times_ns
+from bench.contest import OURS_FROM_PYTHON, PEAK, RaceError, check_agreement, least_times_ns
 from bench.toolchain import vectors
 
 
@@ -22,26 +22,39 @@ def race(name: str, rounds: int) -> list[dict[str, Any]]:
     ours_ns, *times_ns = least_times_ns(case.sides, rounds)
     peers: dict[str, dict[str, float]] = {}
     for side, time_ns in zip(case.sides[1:], times_ns, strict=True):
-        peers.setdefault(side.peer, {})[side.form] = round(time_ns, 1)
+        peers.setdefault(side.peer, {})[side.form] = time_ns
+    (python_ns,) = peers.pop(OURS_FROM_PYTHON, {"": ours_ns}).values()
+    rates = {}
+    for flop_ns in peers.pop(PEAK, {}).values():
+        rates = {"flops": case.flops, "peak_gflops": 1.0 / flop_ns, "peak_share": case.flops * flop_ns / ours_ns}
     return [
         {
             "case": name,
             "peer": peer,
-            "ours_ns": round(ours_ns, 1),
-            "peer_ns": min(forms.values()),
+            "ours_ns": round(python_ns if peer == "filterpy" else ours_ns, 1),
+            "peer_ns": round(min(forms.values()), 1),
             "form": min(forms, key=forms.__getitem__),
-            "forms_ns": forms,
+            "forms_ns": {form: round(time_ns, 1) for form, time_ns in forms.items()},
+            **(rates if peer == "eigen" else {}),
         }
         for peer, forms in peers.items()
     ]
+
+
+def _digits(value: float) -> str:
+    return f"{value:.3g}" if value < 999 else f"{value:.0f}"
 
 
 def table(rows: list[dict[str, Any]]) -> str:
     lines = ["| Case | Peer | Its fastest form | Ours, µs | Peer, µs | Ours / peer |", "|---|---|---|--:|--:|--:|"]
     for row in rows:
         ours, peer = row["ours_ns"] / 1e3, row["peer_ns"] / 1e3
+        cells = f"`{row['case']}`", row["peer"], row["form"], _digits(ours), _digits(peer), f"{ours / peer:#.2g}"
+        lines.append(f"| {' | '.join(cells)} |")
+    for row in (row for row in rows if "peak_share" in row):
         lines.append(
-            f"| `{row['case']}` | {row['peer']} | {row['form']} | {ours:.3g} | {peer:.3g} | {ours / peer:#.2g} |"
+            f"\n`{row['case']}`: {row['flops']} operations at {row['peak_share']:.0%} "
+            f"of the core's peak of {row['peak_gflops']:.1f} GFLOP/s."
         )
     return "\n".join(lines)
 

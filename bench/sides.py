@@ -1,4 +1,4 @@
-"""The two kinds of side: a C step function in the compiled loop, and a Python one in a Python loop."""
+"""The kinds of side: a C step function in the compiled loop, a Python one in a Python loop, and the core's peak."""
 
 import ctypes
 import time
@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
+import fsw
 from fsw.core.lang.structs import aligned_zeros
 
-from .contest import Numbers, RaceError, Side
-from .toolchain import loop_library
+from .contest import OURS, OURS_FROM_PYTHON, PEAK, Numbers, RaceError, Side
+from .toolchain import loop_library, peak_library
 
 Reader = Callable[[np.ndarray, np.ndarray], Numbers]  # of the last state and all the outputs
 
@@ -60,3 +61,32 @@ def python_side(
         return (time.perf_counter_ns() - start_ns) / count
 
     return Side(peer, form, run, numbers)
+
+
+def navigator_sides(
+    navigator: fsw.Navigator, checkpoint: bytes, inputs: np.ndarray, read: Callable[[np.ndarray], Numbers]
+) -> list[Side]:
+    """Return the installed library's step as called from C, and from Python with each input copied in."""
+    rows = list(inputs)
+
+    def restored() -> np.ndarray:
+        navigator.restore(checkpoint)
+        return navigator._state
+
+    def begin() -> Callable[[int], Any]:
+        restored()
+        return lambda k: navigator.step(rows[k])
+
+    step = navigator.library.addresses(navigator.name)["step"]
+    return [
+        compiled_side(OURS, "C", step, restored, inputs, navigator.output.dtype, lambda _, outputs: read(outputs)),
+        python_side(OURS_FROM_PYTHON, "Navigator.step", begin, len(inputs), lambda: read(navigator.output[None])),
+    ]
+
+
+def peak_side() -> Side:
+    """Return a side whose time is that of one floating-point operation, when the core does nothing else."""
+    library, numbers = peak_library(), np.zeros((8, 1))
+    flops = ctypes.c_int64.in_dll(library, "step_flops").value
+    side = compiled_side(PEAK, "FMA", library.step, lambda: numbers, numbers, numbers.dtype, lambda *_: {})
+    return Side(PEAK, side.form, lambda: side.run() / flops, dict)

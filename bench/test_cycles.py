@@ -2,6 +2,8 @@
 
 import pytest
 
+from fsw.core.filters.settings import FilterKind
+
 from . import dense, gnss
 from .cases import DENSE_SIZES
 
@@ -10,7 +12,7 @@ from .cases import DENSE_SIZES
 def test_dense_predict_and_update(benchmark, states, measurements):
     problem = dense.simulate(states, measurements)
     benchmark.extra_info["steps"] = len(problem.measured)
-    benchmark(dense.our_side(problem).run)
+    benchmark(dense.our_sides(problem, FilterKind.EKF)[0].run)
 
 
 def _on_settled_navigator(benchmark, work):

@@ -3,6 +3,7 @@
 import ctypes
 import hashlib
 import os
+import re
 import shlex
 import shutil
 import subprocess
@@ -59,7 +60,7 @@ def _run(command: list[str]) -> str:
 
 def _cached(name: str, facts: Any, sources: Iterable[Path], command: Callable[[Path], list[str]]) -> ctypes.CDLL:
     """Load a library, first making it if its facts or sources are new. `command` is given a scratch folder."""
-    digest = hashlib.sha256(b"\0".join([repr(facts).encode(), *(path.read_bytes() for path in sorted(sources))]))
+    digest = hashlib.sha256(b"\0".join([repr(facts).encode(), *sorted(path.read_bytes() for path in sources)]))
     path = _CACHE / f"{name}-{digest.hexdigest()[:16]}.so"
     if not path.exists():
         print(f"compiling {name}", file=sys.stderr, flush=True)
@@ -77,17 +78,33 @@ def loop_library() -> ctypes.CDLL:
     return _cached("loop", command, [source], lambda _: command)
 
 
+@cache
+def peak_library() -> ctypes.CDLL:
+    source = _HERE / "peers" / "peak.c"
+    compiler = [*_compiler("CC", "cc", "gcc"), "-O2", "-march=native", "-ffp-contract=fast"]
+    return _cached("peak", _facts(compiler, "c"), [source], lambda _: [*compiler, str(source)])
+
+
+def _facts(compiler: list[str], language: str) -> list[str]:
+    """Return a compiler's command, and the macros that give its version and say what is native."""
+    return [*compiler, *sorted(_run([*compiler, "-dM", "-E", f"-x{language}", "-"]).splitlines())]
+
+
+def _with_headers(source: Path, include: Path) -> set[Path]:
+    """Return a peer's file and all that it includes in quotes, so that only their changes recompile it."""
+    names = re.findall(r'^#include "(.+)"', source.read_text(), re.MULTILINE)
+    headers = [include / name if name == "fsw.h" else source.parent / name for name in names]
+    return {source}.union(*(_with_headers(header, include) for header in headers))
+
+
 def eigen_library(name: str, **macros: int) -> ctypes.CDLL:
     """Compile peers/<name>.cpp for this processor."""
     compiler, eigen = [*_compiler("CXX", "c++", "g++"), *PEER_FLAGS], _eigen_folder()
     source, include = _HERE / "peers" / f"{name}.cpp", stock_library().folder / "include"
     command = [*compiler, f"-isystem{eigen}", f"-I{include}", *(f"-D{k}={v}" for k, v in macros.items()), str(source)]
-    predefined = sorted(_run([*compiler, "-dM", "-E", "-xc++", "-"]).splitlines())  # its version, and what is native
-    headers = [*source.parent.glob("*.hpp"), eigen / "Eigen/src/Core/util/Macros.h"]
-    if name in stock_library().navigators:  # its peer reads the same input structs
-        headers.append(include / "fsw.h")
+    sources = [*_with_headers(source, include), eigen / "Eigen/src/Core/util/Macros.h"]
     label = "-".join(map(str, ["eigen", name, *macros.values()]))
-    return _cached(label, (command, predefined), [source, *headers], lambda _: command)
+    return _cached(label, (_facts(compiler, "c++"), macros), sources, lambda _: command)
 
 
 @cache

@@ -1,0 +1,1 @@
+"""The whole cycles that are raced on the built-in scenarios."""
