@@ -1,4 +1,5 @@
-# cython: language_level=3, boundscheck=False, wraparound=False
+# cython: language_level=3, boundscheck=False, wraparound=False, cdivision=True
+# cython: binding=False, always_allow_keywords=False
 """Calls a navigator's C functions by address. `fsw.api` checks the arguments; this only guards memory."""
 
 from cpython.buffer cimport PyBUF_SIMPLE, PyBUF_WRITABLE, PyBuffer_Release, PyObject_GetBuffer
@@ -9,6 +10,7 @@ from posix.time cimport CLOCK_MONOTONIC, clock_gettime, timespec
 cimport libfsw
 
 include "addresses.pxi"
+include "hatanaka.pyx"
 
 ctypedef int32_t (*Defaults)(void *, int32_t) noexcept nogil
 ctypedef int32_t (*Init)(void *, const void *) noexcept nogil
@@ -66,8 +68,14 @@ cdef class Instance:
         return (<Init><size_t>self.addresses["init"])(self.idle_state(), memory.view.buf)
 
     def set_input(self, record):
-        cdef Bytes memory = Bytes(record, self.input.view.len, False)
-        memmove(self.input.view.buf, memory.view.buf, self.input.view.len)
+        cdef Py_buffer view  # not a Bytes, which takes as long to make as the copy does
+        PyObject_GetBuffer(record, &view, PyBUF_SIMPLE)
+        try:
+            if view.len != self.input.view.len:
+                raise ValueError(f"the record has {view.len} bytes and needs {self.input.view.len}")
+            memmove(self.input.view.buf, view.buf, view.len)
+        finally:
+            PyBuffer_Release(&view)
 
     def step(self):
         return self.step_function(self.idle_state(), self.input.view.buf, self.output.view.buf)

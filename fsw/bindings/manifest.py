@@ -32,6 +32,18 @@ def unknown(what: str, name: object, known: Any) -> InputError:
     return InputError(f"unknown {what} {name!r}; {hint}")
 
 
+def whole(records: np.ndarray) -> np.ndarray:
+    """See records as bytes, which NumPy copies at once and with their padding, not field by field."""
+    return records.view(f"V{records.itemsize}")
+
+
+def used_records(outputs: np.ndarray) -> np.ndarray:
+    """Return the first `record_count` of each output's `records`, in one row."""
+    counts = outputs["record_count"].copy()
+    records = outputs["records"][..., : counts.max(initial=0)]
+    return whole(records)[np.arange(records.shape[-1]) < counts[..., None]].view(records.dtype)
+
+
 class Layout:
     """One public struct."""
 

@@ -1,6 +1,7 @@
 """Finds the subcommand, runs it, and turns bad input into one line and status 2."""
 
 import argparse
+import gc
 import os
 import sys
 import warnings
@@ -24,6 +25,7 @@ COMMANDS = {
     "budget": "count instructions and memory on a target, and say whether they fit an onboard computer",
     "hil": "test the flight code over a socket, on the host or an emulated board",
 }
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # of malloc.h
 
 
 class _Version(argparse.Action):
@@ -51,9 +53,34 @@ def _say(kind: str, message: object) -> None:
     print(f"fsw: {kind}: " + "".join(c if c.isprintable() else " " for c in str(message)), file=sys.stderr)
 
 
+def _keep_freed_memory() -> None:
+    """Stop glibc from giving each large temporary back to the system, only to fault its pages in again."""
+    import ctypes
+
+    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
+        mallopt(_M_MMAP_THRESHOLD, 2**25)
+        mallopt(_M_TRIM_THRESHOLD, 2**26)
+
+
+def _start_process() -> argparse.Namespace:
+    """Parse the process's own arguments, which imports the command, with no time lost on the way."""
+    # Our matrices are small: the threads of BLAS would only spin, and take cores from a campaign's.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    _keep_freed_memory()
+    gc.disable()  # what the imports make lives to the end
+    try:
+        return _parse(sys.argv[1:])
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
+def _parse(words: Sequence[str]) -> argparse.Namespace:
+    return _parser(words[0] if words else None).parse_args(words)
+
+
 def main(argv: Sequence[str] | None = None) -> int:
-    words = list(sys.argv[1:] if argv is None else argv)
-    args = _parser(words[0] if words else None).parse_args(words)
+    args = _start_process() if argv is None else _parse(argv)
     with warnings.catch_warnings():
         warnings.simplefilter("always", InputWarning)
         warnings.showwarning = lambda message, *_, **__: _say("warning", message)

@@ -5,7 +5,7 @@ import warnings
 from collections import defaultdict
 from collections.abc import Callable
 from pathlib import Path
-from typing import IO
+from typing import IO, TYPE_CHECKING
 
 import numpy as np
 
@@ -14,10 +14,11 @@ from ..formats.oem import write_oem
 from ..formats.orbits import Arc, Orbits
 from ..formats.output import check_output, open_output
 from ..formats.table import write_table
-from ..scenarios.folder import TRUTH, input_files, read_settings, read_trial
-from ..scenarios.run import Result, Run, first_instance
 from ..sim.frames import inertial_to_ecef, sidereal_angle
 from .options import add_filter_options, filter_settings, make_folder, print_facts
+
+if TYPE_CHECKING:  # the scenarios are imported on use, or `fsw replay gnss` would wait for them too
+    from ..scenarios.run import Result, Run
 
 Tracks = dict[str, list[tuple[np.ndarray, np.ndarray]]]  # chunks of times and inertial states, by spacecraft
 
@@ -38,8 +39,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _write_estimates(
-    file: IO[str], replay: Run, with_orbits: bool, watch: Callable[[np.ndarray], None] | None
+    file: IO[str], replay: "Run", with_orbits: bool, watch: Callable[[np.ndarray], None] | None
 ) -> tuple[int, Tracks]:
+    from ..scenarios.run import first_instance
+
     family, count = replay.scenario.family, 0
     tracks: Tracks = defaultdict(list)
     for outputs in replay.outputs():
@@ -68,7 +71,7 @@ def _write_orbits(folder: Path, tracks: Tracks, frame: str) -> None:
         write_oem(folder / f"{name}.oem", Orbits(frame, {name: [arc]}, earth_fixed=frame == "ITRF"))
 
 
-def _result(replay: Run, truth_path: Path) -> Result:
+def _result(replay: "Run", truth_path: Path) -> "Result":
     if len(replay.trial.truth.time_ns) and not len(replay.scored()[1]):
         warnings.warn(f"{truth_path}: has none of the estimates' times, so nothing is scored", InputWarning, 2)
     try:
@@ -78,6 +81,9 @@ def _result(replay: Run, truth_path: Path) -> Result:
 
 
 def run(args: argparse.Namespace) -> int:
+    from ..scenarios.folder import TRUTH, input_files, read_settings, read_trial
+    from ..scenarios.run import Run
+
     scenario = read_settings(args.folder).with_filter(**filter_settings(args))
     folder = Path(args.folder)
     inputs = input_files(folder)

@@ -27,17 +27,17 @@ class Contents:
 
 def file_kind(path: FilePath) -> str:
     """Return the kind alone, which is quicker: the records are not read."""
-    return _kind(Lines(path))
+    return kind_of(Lines(path))
 
 
 def identify(path: FilePath) -> Contents:
     """Count and describe the records. A file with no GPS data is no error here."""
     lines = Lines(path)
     describers = {"rinex-obs": _observations, "rinex-nav": _navigation, "sp3": _sp3, "oem": _oem}
-    return describers[_kind(lines)](lines)
+    return describers[kind_of(lines)](lines)
 
 
-def _kind(lines: Lines) -> str:
+def kind_of(lines: Lines) -> str:
     # OEM comes first because XML may be one line, too long for the other tests.
     kind = "oem" if is_oem(lines) else "sp3" if is_sp3(lines) else rinex_kind(lines)
     if kind not in ("rinex-obs", "rinex-nav", "sp3", "oem"):

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from contextlib import suppress
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from fsw.errors import InputError, InputWarning
@@ -15,6 +14,8 @@ from fsw.gpstime import TIME_SYSTEMS, CalendarError, from_calendar
 MAX_LINES = 20_000_000
 MAX_LINE_BYTES = 65_536
 BLANK = ord(" ")
+_BLOCK_BYTES = 2**18  # searched at once: the temporaries stay in the cache
+_EXACT_DIGITS = 15  # so many fit a float whole
 
 Rows = NDArray[np.int64]  # line numbers, from 0
 
@@ -30,11 +31,13 @@ class Lines:
     def __init__(self, path: FilePath) -> None:
         self.path = path
         self.text = read_source(path)
-        if self.text.count(b"\n") > MAX_LINES:
-            raise InputError(f"{path}: more than the limit of {MAX_LINES} lines")
         self.terminated = self.text.endswith(b"\n")  # if not, the last line may be cut short
-        self._bytes = np.frombuffer(self.text + b"\n".ljust(100), np.uint8)
-        self._ends = np.flatnonzero(self._bytes == ord("\n"))[: -1 if self.terminated else None]
+        characters, ends, count = np.frombuffer(self.text, np.uint8), [], 0
+        for start in range(0, len(characters), _BLOCK_BYTES):
+            ends.append(start + np.flatnonzero(characters[start : start + _BLOCK_BYTES] == ord("\n")))
+            if (count := count + len(ends[-1])) > MAX_LINES:
+                raise InputError(f"{path}: more than the limit of {MAX_LINES} lines")
+        self._ends = np.concatenate(ends if self.terminated else [*ends, np.array([len(characters)])])
         self._starts = np.concatenate([[0], self._ends[:-1] + 1])
         self.lengths = self._ends - self._starts
 
@@ -42,9 +45,10 @@ class Lines:
         return len(self._ends)
 
     def __getitem__(self, row: int) -> str:
-        if self.lengths[row] > MAX_LINE_BYTES:
+        start, end = self._starts.item(row), self._ends.item(row)
+        if end - start > MAX_LINE_BYTES:
             raise self.error(row, f"longer than the limit of {MAX_LINE_BYTES} bytes")
-        line = self.text[self._starts[row] : self._ends[row]]
+        line = self.text[start:end]
         try:
             return line.decode()
         except UnicodeDecodeError:  # only names and comments hold more than ASCII
@@ -69,11 +73,15 @@ class Lines:
         if len(rows) and rows.max() >= len(self):
             start = np.where(rows < len(self), start, len(self.text))
             rows = np.minimum(rows, len(self) - 1)
-        first = np.minimum(self._starts[rows] + start, self._ends[rows])
-        characters = sliding_window_view(self._bytes, width)[first]
-        present = self._ends[rows] - first
-        if (present < width).any():
-            characters[np.arange(width) >= present[:, None]] = BLANK
+        ends = self._ends[rows]
+        first = np.minimum(self._starts[rows] + start, ends)
+        last = max(len(self.text) - width, 0)
+        characters = _windows(self.text.ljust(width), width, np.minimum(first, last))
+        if len(late := np.flatnonzero(first > last)):
+            characters[late] = _windows(self.text[last:].ljust(2 * width), width, first[late] - last)
+        present = ends - first
+        for column in range(present.min(initial=width), width):
+            np.copyto(characters[:, column], BLANK, where=present <= column)
         return characters
 
     def strings(self, rows: Rows, start: int, width: int) -> NDArray[np.bytes_]:
@@ -82,15 +90,9 @@ class Lines:
     def numbers(self, rows: Rows, start: int | Rows, width: int, point: int | None = None) -> NDArray:
         """Read a field of each row, NaN where blank. `point` is where in it the decimal point must stand."""
         characters = self.columns(rows, start, width)
-        fields = np.frombuffer(characters.tobytes().translate(_NUMERIC), f"S{width}")
-        filled = fields != b" " * width
-        values = np.full(len(rows), np.nan)
-        try:
-            values[filled] = fields[filled].astype(np.float64)
-        except ValueError:
-            for index in np.flatnonzero(filled):
-                with suppress(ValueError):
-                    values[index] = float(fields[index])
+        values, filled = _decimals(characters), np.ones(len(rows), bool)
+        if len(others := np.flatnonzero(np.isnan(values))):
+            values[others], filled[others] = _any_numbers(characters[others])
         bad = filled & ~(np.abs(values) < 1e30)
         if point is not None:  # a line that has shifted sideways would still give numbers, but wrong ones
             bad |= filled & (values != 0) & (characters[:, point] != ord("."))
@@ -122,3 +124,49 @@ class Lines:
                 rows[late[0]],
                 f"epoch out of order or repeated ({len(late)} in all); they are sorted and repeats left out",
             )
+
+
+def _windows(text: bytes, width: int, starts: NDArray[np.int64]) -> NDArray[np.uint8]:
+    return np.ndarray(len(text) - width + 1, f"V{width}", text, strides=(1,))[starts].view(np.uint8).reshape(-1, width)
+
+
+def _decimals(characters: NDArray[np.uint8]) -> NDArray[np.float64]:
+    """Read the rows like `  -12.345` that have their point, if any, in one column. The others are NaN.
+
+    An exact whole number over an exact power of ten is rounded once, so the bits are those that `float` gives.
+    """
+    columns = np.ascontiguousarray(characters.T)
+    points = np.flatnonzero((columns == ord(".")).any(axis=1))
+    point = points[0] if len(points) else len(columns)
+    if len(columns) > _EXACT_DIGITS or not point:
+        return np.full(len(characters), np.nan)
+    digits, blank, minus = columns - np.uint8(ord("0")), columns[:point] == BLANK, columns[:point] == ord("-")
+    fits, leads = digits < 10, blank | minus
+    digits *= fits.view(np.uint8)
+    leads[1:] &= blank[:-1]
+    fits[: point - 1] |= leads[:-1]
+    fits[point : point + 1] = columns[point : point + 1] == ord(".")
+    fraction = digits[point + 1 :]
+    zeros = np.zeros((16 - point - len(fraction), len(characters)), np.uint8)
+    groups = np.concatenate([zeros, digits[:point], fraction])
+    for kind, scale in (("u1", 10), ("u2", 10**2), ("u4", 10**4), ("f8", 10**8)):  # join neighbours, in narrow types
+        groups = groups[::2].astype(kind) * scale + groups[1::2]
+    values = groups[0] / 10 ** len(fraction)
+    np.negative(values, out=values, where=minus.any(axis=0))
+    values[~fits.all(axis=0)] = np.nan
+    return values
+
+
+def _any_numbers(characters: NDArray[np.uint8]) -> tuple[NDArray[np.float64], NDArray[np.bool_]]:
+    """Return each row's number, NaN if it has none, and whether it is other than blank."""
+    width = characters.shape[1]
+    fields = np.frombuffer(characters.tobytes().translate(_NUMERIC), f"S{width}")
+    filled = fields != b" " * width
+    values = np.full(len(fields), np.nan)
+    try:
+        values[filled] = fields[filled].astype(np.float64)
+    except ValueError:
+        for index in np.flatnonzero(filled):
+            with suppress(ValueError):
+                values[index] = float(fields[index])
+    return values, filled

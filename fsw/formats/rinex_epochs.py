@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from fsw.formats.lines import BLANK, Lines, Rows
+from fsw.formats.lines import BLANK, MAX_LINE_BYTES, Lines, Rows
 from fsw.formats.rinex import label, read_header
 
 MAX_EPOCHS = 1_000_000
@@ -81,9 +81,13 @@ class Epochs:
 
     def _walk(self, row: int) -> NDArray[np.int64]:
         """Return row, flag, satellite count and layout of each epoch. Each says where the next is."""
-        lines, epochs = self.lines, []
-        flag_column = 28 if self._old else 31
+        lines, flag_column = self.lines, 28 if self._old else 31
+        epochs: list[int] = []
+        runs = self._plain_runs(row, flag_column)
         while row < len(lines):
+            if row in runs and len(self.layouts) == 1 and len(epochs) + runs[row].size <= 4 * MAX_EPOCHS:
+                epochs += runs[row][:-1].ravel().tolist()
+                row = int(runs[row][-1, 0])
             line = lines[row]
             if not line.strip():
                 row += 1
@@ -111,11 +115,28 @@ class Epochs:
                 if layout != self.layouts[-1]:
                     self.layouts.append(layout)
             elif flag != _SLIP_REPORT:  # those slips have been repaired
-                epochs.append((row, flag, count, len(self.layouts) - 1))
-                if len(epochs) > MAX_EPOCHS:
+                epochs += row, flag, count, len(self.layouts) - 1
+                if len(epochs) > 4 * MAX_EPOCHS:
                     raise lines.error(row, f"more than the limit of {MAX_EPOCHS} epochs")
             row = end
         return np.array(epochs, np.int64).reshape(-1, 4)
+
+    def _plain_runs(self, first: int, flag_column: int) -> dict[int, NDArray[np.int64]]:
+        """Find at once the runs of epochs with flag 0 that each end where the next starts, by their first rows."""
+        lines = self.lines
+        rows = first + np.flatnonzero((lines.lengths > flag_column + 3)[first:])
+        rows = rows[lines.strings(rows, flag_column - 2, 4) == b"  0 "]
+        tens, units = lines.columns(rows, flag_column + 2, 2).T.astype(np.int64)
+        tens[tens == BLANK] = ord("0")
+        counts = 10 * (tens - ord("0")) + units - ord("0")
+        plain = _within(tens, "0", "9") & _within(units, "0", "9") & (counts > 0)
+        plain &= lines.lengths[rows] <= MAX_LINE_BYTES
+        if not self._old:
+            plain &= lines.strings(rows, 0, 1) == b">"
+        ends = rows + ((counts + 11) // 12 if self._old else 1) + counts * self._record_height(self.layouts[0])
+        edges = np.flatnonzero(np.diff(plain[:-1] & (ends[:-1] == rows[1:]), prepend=False, append=False))
+        epochs = np.stack([rows, 0 * rows, counts, 0 * rows], axis=1)
+        return {int(rows[start]): epochs[start : stop + 1] for start, stop in edges.reshape(-1, 2).tolist()}
 
     def _is_cut(self, row: int, end: int, count: int) -> bool:
         """Judge the last epoch of the file, which should reach from `row` to just before `end`."""

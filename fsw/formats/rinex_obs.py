@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,6 +20,7 @@ from fsw.gpstime import to_calendar, to_iso
 _CODES = ("C1C", "C1W", "C1P", "C1Y", "C1X", "C1L", "C1S")
 _PHASES = ("L1C", "LA", "L1W", "L1P", "L1Y", "L1X", "L1L", "L1S")
 _RINEX3_NAMES = {"C1": "C1C", "CA": "C1C", "P1": "C1W", "L1": "L1C"}
+_RECORDS_AT_ONCE = 8192  # their temporaries stay in the cache
 _ENOUGH = 0.8  # a preferred signal is taken if it has this share of the values that the fullest one has
 
 
@@ -43,8 +43,7 @@ def read_receivers(*receivers: Sequence[FilePath]) -> list[Observations]:
     """Read each receiver's files, choosing signals that all have, so that satellite biases cancel."""
     if not all(receivers):
         raise InputError("no observation file was given")
-    with ThreadPoolExecutor(2) as pool:  # one file is parsed while another is being unpacked
-        files = list(pool.map(lambda paths: [_read_file(path) for path in paths], receivers))
+    files = [[_read_file(path) for path in paths] for paths in receivers]
     codes, phases = _choose(files, _CODES, "code"), _choose(files, _PHASES, "phase")
     return [_merge(*choice) for choice in zip(files, codes, phases, strict=True)]
 
@@ -104,9 +103,11 @@ def _read_file(path: FilePath) -> _File:
                 if signal not in file.values:
                     file.values[signal] = np.full((len(file.time_ns), PRN_COUNT), np.nan)
                     file.lost_lock[signal] = np.repeat(epochs.power_failed[:, None], PRN_COUNT, axis=1)
-                values, lost_lock = epochs.read(records, layout, name)
-                file.values[signal].flat[cells[records]] = values
-                file.lost_lock[signal].flat[cells[records[lost_lock]]] = True
+                for start in range(0, len(records), _RECORDS_AT_ONCE):
+                    some = records[start : start + _RECORDS_AT_ONCE]
+                    values, lost_lock = epochs.read(some, layout, name)
+                    file.values[signal].ravel()[cells[some]] = values
+                    file.lost_lock[signal].ravel()[cells[some[lost_lock]]] = True
     return file
 
 

@@ -4,9 +4,10 @@ import bz2
 import codecs
 import gzip
 import importlib.util
+import io
 import os
+import re
 import shutil
-import subprocess
 import tempfile
 import warnings
 import zlib
@@ -24,6 +25,11 @@ FilePath = str | os.PathLike[str]
 MAX_BYTES = 2**30  # of a file, and of what it unpacks to
 _MAX_LAYERS = 3
 _CHUNK_BYTES = 2**20
+_HELD_BYTES = 2**25
+_HATANAKA_HEADER = re.compile(
+    rb"([13])\.0 [ -~]{56}CRINEX VERS   / TYPE *\n[ -~]{0,80}\n"
+    rb"(     ([234])[ -~]{54}RINEX VERSION / TYPE\n(?:[^\0\n]{61,200}\n){0,9999}? {60}END OF HEADER *\n)"
+)
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -36,9 +42,9 @@ def read_source(path: FilePath) -> bytes:
     """Return the file's text, unpacked, with LF line ends and no byte-order mark. UTF-16 becomes UTF-8."""
     try:
         with ExitStack() as stack:
-            # Layers pass through temporary files, so that an oversized one is refused without being held.
+            # Large layers pass through temporary files, so that an oversized one is refused without being held.
             def scratch() -> _Capped:
-                return _Capped(stack.enter_context(tempfile.TemporaryFile()), path)
+                return _Capped(stack, path)
 
             stream: IO[bytes] = stack.enter_context(Path(path).open("rb"))
             if not Path(path).is_file():  # a pipe has no size and cannot be rewound
@@ -50,10 +56,11 @@ def read_source(path: FilePath) -> bytes:
                 if not _unpack(stream, unpacked := scratch(), path):
                     break
                 stream = unpacked.rewound()
-            text = _plain_text(stream.read(), path)
+            text = _plain_text(_content(stream), path)
             if b"CRINEX VERS" in text[:100]:
-                _expand_hatanaka(text, expanded := scratch(), path)
-                text = expanded.rewound().read()
+                if not _expand_plain_hatanaka(text, expanded := scratch()):
+                    _expand_hatanaka(text, expanded := scratch(), path)
+                text = _content(expanded.rewound())
             return text
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror or error}") from None
@@ -62,20 +69,28 @@ def read_source(path: FilePath) -> bytes:
 
 
 class _Capped:
-    """A scratch file that refuses to grow past the limit."""
+    """A scratch file, in memory while it is small, that refuses to grow past the limit."""
 
-    def __init__(self, file: IO[bytes], path: FilePath) -> None:
-        self.file, self.path, self.size = file, path, 0
+    def __init__(self, stack: ExitStack, path: FilePath) -> None:
+        self.file: IO[bytes] = io.BytesIO()
+        self.stack, self.path, self.size = stack, path, 0
 
     def write(self, chunk: bytes) -> int:
         self.size += len(chunk)
         if self.size > MAX_BYTES:
             raise InputError(f"{self.path}: unpacks to more than the limit of {MAX_BYTES >> 20} MiB")
+        if self.size > _HELD_BYTES and isinstance(held := self.file, io.BytesIO):
+            self.file = self.stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+            self.file.write(held.getvalue())
         return self.file.write(chunk)
 
     def rewound(self) -> IO[bytes]:
         self.file.seek(0)
         return self.file
+
+
+def _content(stream: IO[bytes]) -> bytes:
+    return stream.getvalue() if isinstance(stream, io.BytesIO) else stream.read()  # the first makes no copy
 
 
 def _unpack(stream: IO[bytes], out: _Capped, path: FilePath) -> bool:
@@ -138,8 +153,32 @@ def _plain_text(text: bytes, path: FilePath) -> bytes:
     return text
 
 
+def _expand_plain_hatanaka(text: bytes, out: _Capped) -> bool:
+    """Expand a sound file without events, several times as fast as crx2rnx. Return False for any other."""
+    try:
+        from fsw.bindings._native import expand_hatanaka_epochs
+    except ImportError:  # files are also read before the extension is built
+        return False
+    header = _HATANAKA_HEADER.match(text, 0, _CHUNK_BYTES)
+    if not header or (is_old := header[1] == b"1") != (header[3] == b"2") or header[2].count(b"END OF HEADER") > 1:
+        return False
+    type_counts = bytearray(256)  # by the system's letter
+    for line in header[2].split(b"\n")[:-1]:
+        out.write(line.rstrip(b" ") + b"\n")
+        if line[60:79] in (b"# / TYPES OF OBSERV", b"SYS / # / OBS TYPES") and line[:6] != b" " * 6:
+            if line[60:61] != (b"#" if is_old else b"S") or not re.match(rb"[ A-Z]   [ \d]\d ", line):
+                return False
+            if line.startswith(b" ") != is_old:
+                return False
+            for system in range(256) if is_old else line[:1]:
+                type_counts[system] = int(line[4:6])
+    return expand_hatanaka_epochs(text, header.end(), is_old, bytes(type_counts), out.write)
+
+
 def _expand_hatanaka(text: bytes, out: _Capped, path: FilePath) -> None:
     """Run the `hatanaka` package's crx2rnx. Its Python wrapper has no limit and discards a cut-off file."""
+    import subprocess  # slow to load, and seldom needed
+
     package = importlib.util.find_spec("hatanaka")
     program = package and package.origin and shutil.which("crx2rnx", path=Path(package.origin).parent / "bin")
     if not program:

@@ -1,6 +1,7 @@
 """SP3 orbit and clock files, versions a to d."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -47,7 +48,10 @@ def read_sp3(*paths: FilePath) -> Orbits:
     """Join the files, in any order, into one table."""
     if not paths:
         raise InputError("no SP3 file was given")
-    files = [parse_sp3(Lines(path)) for path in paths]
+    return join_sp3(paths, [parse_sp3(Lines(path)) for path in paths])
+
+
+def join_sp3(paths: Sequence[FilePath], files: Sequence[Sp3File]) -> Orbits:
     earth_fixed = not _INERTIAL.match(files[0].frame)
     for path, file in zip(paths, files, strict=True):
         if not len(file.records):
@@ -102,7 +106,8 @@ def parse_sp3(lines: Lines) -> Sp3File:
     records = np.zeros(len(positions), _RECORD)
     records["name"] = _names(lines, positions)
     records["time_ns"] = time_ns[epoch[is_position]]
-    steps_ns = np.sort(np.diff(np.unique(time_ns)))
+    steps_ns = np.sort(np.diff(np.sort(time_ns)))
+    steps_ns = steps_ns[steps_ns > 0]
     records["interval_ns"] = steps_ns[(len(steps_ns) - 1) // 2] if len(steps_ns) else 0
     records["position_m"] = 1e3 * _vectors(lines, positions)
     clock_us = lines.numbers(positions, 46, 14)

@@ -2,15 +2,17 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from itertools import groupby
 from typing import IO
 
 import numpy as np
+import orjson
 from numpy.typing import NDArray
 
 from ..errors import InputError
 from ..gpstime import to_iso
 
-_ROWS_AT_ONCE = 4096
+_ROWS_AT_ONCE = 1024
 
 
 @dataclass(frozen=True)
@@ -49,12 +51,19 @@ def write_table(file: IO[str], time_ns: np.ndarray, columns: Mapping[str, np.nda
     if header:
         file.write(",".join(["time_gps", *flat]) + "\n")
     times = to_iso(time_ns)
+    alike = [list(group) for _, group in groupby(flat.values(), lambda column: (column.dtype, type(column)))]
     for start in range(0, len(time_ns), _ROWS_AT_ONCE):
         rows = slice(start, start + _ROWS_AT_ONCE)
-        cells = [times[rows].tolist(), *(_spelled(column[rows]) for column in flat.values())]
-        file.writelines(",".join(row) + "\n" for row in zip(*cells, strict=True))
+        cells = [times[rows].tolist(), *(_spelled([column[rows] for column in group]) for group in alike)]
+        file.write("\n".join(map(",".join, zip(*cells, strict=True))) + "\n")
 
 
-def _spelled(values: np.ndarray) -> list[str]:
-    numbers = (values.astype(int) if values.dtype == bool else values).tolist()
-    return ["" if value is None else str(value) for value in numbers]
+def _spelled(columns: list[np.ndarray]) -> list[str]:
+    """Return the text of each row of some columns of one type."""
+    kind = columns[0].dtype.kind
+    if kind in "bif" and type(columns[0]) is np.ndarray:
+        values = np.ascontiguousarray(np.array(columns, np.float64 if kind == "f" else np.int64).T)
+        if np.isfinite(values).all():  # JSON spells these as CSV does, and orjson is ten times as fast as str
+            return orjson.dumps(values, option=orjson.OPT_SERIALIZE_NUMPY).decode()[2:-2].split("],[")
+    cells = [(column.astype(int) if kind == "b" else column).tolist() for column in columns]
+    return [",".join("" if value is None else str(value) for value in row) for row in zip(*cells, strict=True)]

@@ -9,16 +9,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..api import Navigator
+from ..bindings.manifest import used_records, whole
 from ..core.status import Status
 from ..errors import InputError, InputWarning
-from ..formats.identify import file_kind
+from ..formats.identify import kind_of
+from ..formats.lines import Lines
 from ..formats.rinex_nav import read_ephemerides
 from ..formats.source import FilePath
-from ..formats.sp3 import read_sp3
+from ..formats.sp3 import join_sp3, parse_sp3
 from ..gpstime import to_iso
 from .gnss_inputs import GnssSchedule, GpsOrbits
 
 Floats = NDArray[np.float64]
+
+_CHUNK = 256  # so few inputs and outputs are still in the cache when they are read
 
 
 @dataclass(frozen=True)
@@ -41,12 +45,15 @@ class GnssEstimates:
 def read_gps_orbits(paths: Sequence[FilePath]) -> GpsOrbits:
     """Read any mixture of SP3 and RINEX navigation files."""
     by_kind: dict[str, list[FilePath]] = {"sp3": [], "rinex-nav": []}
+    tables = []
     for path in paths:
-        kind = file_kind(path)
+        kind = kind_of(lines := Lines(path))
         if kind not in by_kind:
             raise InputError(f"{path}: is {kind}, but GPS orbits must be SP3 or RINEX navigation")
         by_kind[kind].append(path)
-    precise = read_sp3(*by_kind["sp3"]) if by_kind["sp3"] else None
+        if kind == "sp3":
+            tables.append(parse_sp3(lines))
+    precise = join_sp3(by_kind["sp3"], tables) if tables else None
     if precise and not any(name.startswith("G") for name in precise.names):
         raise InputError(f"{by_kind['sp3'][0]}: has no GPS satellite")
     if precise and not precise.earth_fixed:
@@ -59,20 +66,20 @@ def navigate(navigator: Navigator, schedule: GnssSchedule) -> GnssEstimates:
     parts: dict[str, list[Any]] = {field.name: [] for field in fields(GnssEstimates)}
     refusals: list[Any] = []
     done = 0
-    for inputs in schedule.inputs(navigator.input.dtype):
+    for inputs in schedule.inputs(navigator.input.dtype, _CHUNK):
         cycle_ns = np.zeros(len(inputs), np.int64)
         outputs = navigator.run(inputs, check=False, cycle_ns=cycle_ns)
         kept = schedule.is_wanted[done : done + len(inputs)] & (outputs["has_solution"] == 1)
         done += len(inputs)
         refused = outputs["status"] < 0
         refusals += zip(inputs["time_ns"][refused], outputs["status"][refused], strict=True)
-        counts = outputs["record_count"]
         parts["cycle_ns"].append(cycle_ns[inputs["target"]["count"] > 0])
-        parts["records"].append(outputs["records"][np.arange(outputs["records"].shape[1]) < counts[:, None]])
-        parts["record_time_ns"].append(np.repeat(inputs["time_ns"], counts))
+        parts["records"].append(whole(used_records(outputs)))
+        parts["record_time_ns"].append(np.repeat(inputs["time_ns"], outputs["record_count"]))
         for name in parts.keys() - {"cycle_ns", "records", "record_time_ns"}:
             parts[name].append(outputs[name][kept])
-    estimates = GnssEstimates(**{name: np.concatenate(chunks) for name, chunks in parts.items()})
+    records = np.concatenate(parts.pop("records")).view(navigator.output["records"].dtype)
+    estimates = GnssEstimates(records=records, **{name: np.concatenate(chunks) for name, chunks in parts.items()})
     _explain_gaps(schedule, estimates, refusals)
     return estimates
 

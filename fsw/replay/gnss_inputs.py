@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from ..bindings.manifest import whole
 from ..core.lang.structs import aligned_zeros
 from ..errors import InputError
 from ..formats.gps import PRN_COUNT, Observations
@@ -14,6 +15,7 @@ from ..formats.rinex_nav import select_ephemerides
 from ..gpstime import SECOND_NS, to_iso
 
 Times = NDArray[np.int64]
+_Orbits = tuple[np.ndarray, np.ndarray]  # a table, and its row for each epoch and satellite, or -1
 
 _SAME_EPOCH_NS = 20_000_000  # receivers that put their clock error into the time tag differ by a few milliseconds
 _MOST_CYCLES = 50_000_000
@@ -58,11 +60,17 @@ def _at_rows(observations: Observations, rows: NDArray[np.intp]) -> Observations
     )
 
 
-def _cells(present: NDArray[np.bool_], most: int) -> tuple[NDArray[np.intp], ...]:
-    """Return the row, the column and the place in a packed list of each satellite present, up to `most` a row."""
-    places = np.cumsum(present, axis=1) - 1
-    rows, columns = np.nonzero(present & (places < most))
-    return rows, columns, places[rows, columns]
+def _first(present: NDArray[np.bool_], most: int) -> NDArray[np.bool_]:
+    """Keep up to `most` satellites in each row."""
+    return present if present.sum(axis=1).max(initial=0) <= most else present & (present.cumsum(axis=1) <= most)
+
+
+def _pack(lists: np.ndarray, cycles: NDArray[np.intp], present: NDArray[np.bool_], records: np.ndarray) -> np.ndarray:
+    """Put a record for each satellite present, row by row, at the start of the cycles' lists. Return their lengths."""
+    counts = np.zeros(len(lists), np.int32)
+    counts[cycles] = present.sum(axis=1)
+    whole(lists)[np.arange(lists.shape[1]) < counts[:, None]] = whole(records)
+    return counts
 
 
 class GnssSchedule:
@@ -117,68 +125,64 @@ class GnssSchedule:
         self.time_ns = np.union1d(tick_ns, self.epoch_ns)
         self.is_wanted = np.isin(self.time_ns, tick_ns)
 
-    def inputs(self, dtype: np.dtype) -> Iterator[np.ndarray]:
-        """Yield all the inputs in order, as arrays of the navigator's `input.dtype`."""
-        covered = 0
-        for start in range(0, len(self.time_ns), _CHUNK):
-            time_ns = self.time_ns[start : start + _CHUNK]
+    def inputs(self, dtype: np.dtype, chunk: int = _CHUNK) -> Iterator[np.ndarray]:
+        """Yield all the inputs in order, as arrays of the navigator's `input.dtype` with up to `chunk` each."""
+        seen = {name: np.isfinite(receiver.code_m) for name, receiver in self.receivers.items()}
+        needed = seen["target"] | seen["chaser"]
+        lacking, sources = needed.copy(), []
+        for field, count, look_up in (
+            ("orbits", "orbit_count", self._precise),
+            ("ephemerides", "ephemeris_count", self._broadcast),
+        ):
+            if found := look_up(dtype[field].base, lacking):
+                table, chosen = found
+                given = _first(lacking & (chosen >= 0), dtype[field].shape[0])
+                sources.append((field, count, whole(table), chosen, given))
+                lacking &= ~given
+        self.epochs_with_orbits = int(np.sum(np.sum(needed & ~lacking, axis=1) >= 4))
+        used = {name: _first(seen[name] & ~lacking, dtype[name]["observations"].shape[0]) for name in seen}
+
+        for start in range(0, len(self.time_ns), chunk):
+            time_ns = self.time_ns[start : start + chunk]
             inputs = aligned_zeros(dtype, len(time_ns))
             inputs["time_ns"] = time_ns
             if self._control is not None:
                 inputs["control_ecef_mps2"] = self._control[np.searchsorted(self._control_ns, time_ns, "right") - 1]
             epochs = slice(*np.searchsorted(self.epoch_ns, [time_ns[0], time_ns[-1] + 1]))
-            covered += self._fill(inputs, np.searchsorted(time_ns, self.epoch_ns[epochs]), epochs)
+            cycles = np.searchsorted(time_ns, self.epoch_ns[epochs])
+            for field, count, table, chosen, given in sources:
+                inputs[count] = _pack(inputs[field], cycles, given[epochs], table[chosen[epochs][given[epochs]]])
+            for name, receiver in self.receivers.items():
+                cells, own = np.flatnonzero(used[name][epochs]), inputs[name]
+                observations = np.zeros(len(cells), own["observations"].dtype)
+                observations["prn"] = cells % PRN_COUNT + 1
+                for field in ("code_m", "phase_cycles", "lost_lock"):
+                    observations[field] = getattr(receiver, field)[epochs].take(cells)
+                own["count"] = _pack(own["observations"], cycles, used[name][epochs], observations)
+                own["tag_ns"][cycles] = receiver.time_ns[epochs]
             yield inputs
-        self.epochs_with_orbits = covered
 
-    def _fill(self, inputs: np.ndarray, cycles: NDArray[np.intp], epochs: slice) -> int:
-        """Put the epochs into those cycles, and return how many have four satellites with orbits."""
-        most, time_ns = inputs["orbits"].shape[1], self.epoch_ns[epochs]
-        seen = [np.isfinite(receiver.code_m[epochs]) for receiver in self.receivers.values()]
-        lacking = seen[0] | seen[1]
-        if self.orbits.precise is not None:
-            lacking &= ~self._fill_precise(inputs, cycles, time_ns, lacking, self.orbits.precise)
-        if self.orbits.broadcast is not None:
-            chosen = select_ephemerides(self.orbits.broadcast, time_ns)
-            rows, columns, places = _cells(lacking & (chosen >= 0), most)
-            table = np.zeros(len(self.orbits.broadcast), inputs["ephemerides"].dtype)
-            for name in table.dtype.names:
-                table[name] = self.orbits.broadcast[name]
-            whole = f"V{table.itemsize}"  # copied as bytes, which is several times faster than field by field
-            inputs["ephemerides"].view(whole)[cycles[rows], places] = table.view(whole)[chosen[rows, columns]]
-            inputs["ephemeris_count"][cycles] = np.bincount(rows, minlength=len(cycles))
-            lacking[rows, columns] = False
-        for (name, receiver), present in zip(self.receivers.items(), seen, strict=True):
-            rows, columns, places = _cells(present & ~lacking, most)
-            inputs[name]["tag_ns"][cycles] = receiver.time_ns[epochs]
-            inputs[name]["count"][cycles] = np.bincount(rows, minlength=len(cycles))
-            observations = inputs[name]["observations"]
-            observations["prn"][cycles[rows], places] = columns + 1
-            for field in ("code_m", "phase_cycles", "lost_lock"):
-                observations[field][cycles[rows], places] = getattr(receiver, field)[epochs][rows, columns]
-        return int(np.sum(np.sum((seen[0] | seen[1]) & ~lacking, axis=1) >= 4))
-
-    @staticmethod
-    def _fill_precise(
-        inputs: np.ndarray,
-        cycles: NDArray[np.intp],
-        time_ns: Times,
-        needed: NDArray[np.bool_],
-        precise: Orbits,
-    ) -> NDArray[np.bool_]:
-        orbits, filled, counts = inputs["orbits"], np.zeros_like(needed), np.zeros(len(cycles), np.int32)
+    def _precise(self, dtype: np.dtype, needed: NDArray[np.bool_]) -> _Orbits | None:
+        if self.orbits.precise is None:
+            return None
+        table, chosen, done = np.zeros(needed.sum(), dtype), np.full(needed.shape, -1, np.int32), 0
         for column in np.flatnonzero(needed.any(axis=0)):
-            rows = np.flatnonzero(needed[:, column] & (counts < orbits.shape[1]))
-            states = precise.states(f"G{column + 1:02d}", time_ns[rows])
-            known = np.isfinite(states.position_m[:, 0]) & np.isfinite(states.clock_s)
-            rows = rows[known]
-            cells = cycles[rows], counts[rows]
-            orbits["prn"][cells], orbits["time_ns"][cells] = column + 1, time_ns[rows]
-            for field, values in zip(
-                ("position_ecef_m", "velocity_ecef_mps", "clock_s", "clock_rate_sps"), states, strict=True
-            ):
-                orbits[field][cells] = values[known]
-            filled[rows, column] = True
-            counts[rows] += 1
-        inputs["orbit_count"][cycles] = counts
-        return filled
+            rows = np.flatnonzero(needed[:, column])
+            own, states = (
+                table[done : done + len(rows)],
+                self.orbits.precise.states(f"G{column + 1:02d}", self.epoch_ns[rows]),
+            )
+            own["prn"], own["time_ns"] = column + 1, self.epoch_ns[rows]
+            own["position_ecef_m"], own["velocity_ecef_mps"], own["clock_s"], own["clock_rate_sps"] = states
+            known = np.flatnonzero(np.isfinite(states.position_m[:, 0]) & np.isfinite(states.clock_s))
+            chosen[rows[known], column] = done + known
+            done += len(rows)
+        return table, chosen
+
+    def _broadcast(self, dtype: np.dtype, needed: NDArray[np.bool_]) -> _Orbits | None:
+        if self.orbits.broadcast is None:
+            return None
+        table = np.zeros(len(self.orbits.broadcast), dtype)
+        for name in dtype.names or ():
+            table[name] = self.orbits.broadcast[name]
+        return table, select_ephemerides(self.orbits.broadcast, self.epoch_ns)

@@ -53,7 +53,8 @@ def target_summary(estimates: GnssEstimates, truth_ecef: Floats, score: Score) -
 
 
 def cycle_summary(cycle_ns: np.ndarray) -> str:
-    median, tail = np.percentile(cycle_ns, [50, 99]) / 1e3
+    # np.percentile would first spend 20 ms on importing numpy.ma.
+    median, tail = np.interp([0.5, 0.99], np.linspace(0, 1, len(cycle_ns)), np.sort(cycle_ns)) / 1e3
     return f"Cycle time       {median:.1f} us median, {tail:.1f} us at the 99th percentile"
 
 

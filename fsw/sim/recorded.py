@@ -6,11 +6,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fsw.errors import InputError
-from fsw.formats.identify import file_kind
+from fsw.formats.identify import kind_of
+from fsw.formats.lines import Lines
 from fsw.formats.oem import read_oem
 from fsw.formats.orbits import Orbits
 from fsw.formats.source import FilePath
-from fsw.formats.sp3 import read_sp3
+from fsw.formats.sp3 import join_sp3, parse_sp3
 from fsw.gpstime import to_iso
 from fsw.sim.frames import Floats, ecef_to_inertial, inertial_to_ecef, sidereal_angle
 
@@ -18,10 +19,10 @@ _INERTIAL_FRAMES = ("GCRF", "ICRF", "EME2000", "J2000")  # all taken for the sim
 
 
 def read_one_orbit(path: FilePath) -> Orbits:
-    kind = file_kind(path)
+    kind = kind_of(lines := Lines(path))
     if kind not in ("sp3", "oem"):
         raise InputError(f"{path}: is {kind}, but a truth orbit must be SP3 or OEM")
-    orbits = read_sp3(path) if kind == "sp3" else read_oem(path)
+    orbits = join_sp3([path], [parse_sp3(lines)]) if kind == "sp3" else read_oem(path)
     if len(orbits.names) != 1:
         raise InputError(f"{path}: holds {len(orbits.names)} spacecraft, but a truth orbit must hold one")
     return orbits
