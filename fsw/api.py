@@ -1,13 +1,13 @@
 """The compiled navigators from Python, with NumPy records for inputs and outputs. See docs/python.md."""
 
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .bindings import _native  # type: ignore[attr-defined]
+from .bindings import _native
 from .bindings.manifest import STOCK_FOLDER, Layout, read_manifest, unknown
 from .core.lang.structs import aligned_zeros
 from .core.status import Status
@@ -16,6 +16,7 @@ from .errors import InputError
 
 _CALLS = ("defaults", "init", "step", "predict", "save", "restore")
 _STATUSES = {int(status): status for status in Status}
+_RECORD = np.void  # Python does not cache what it looks up in NumPy's module, and a step has no time to spare
 
 
 class Refused(InputError):
@@ -39,6 +40,7 @@ class Library:
         if self.manifest["target"] != "host":
             raise InputError(f"{folder}: built for {self.manifest['target']}, which Python cannot load")
         self._addresses = _native.ADDRESSES
+        self._layout = cache(partial(Layout, self.manifest))  # a campaign makes thousands of navigators
         if folder is not None:
             from .bindings.cffi_loader import load
 
@@ -70,7 +72,9 @@ class Navigator:
         if name not in manifest["navigators"]:
             raise unknown("navigator", name, manifest["navigators"])
         self.name, self._facts = name, manifest["navigators"][name]
-        self._config, self._input, output = (Layout(manifest, self._facts[k]) for k in ("config", "input", "output"))
+        self._config, self._input, output = (
+            self.library._layout(self._facts[k]) for k in ("config", "input", "output")
+        )
         self.input, self.output = aligned_zeros(self._input.dtype), aligned_zeros(output.dtype)
         self.config = aligned_zeros(self._config.dtype)
         self._state = aligned_zeros(np.dtype(np.int32), self._facts["state_bytes"] // 4)
@@ -128,7 +132,7 @@ class Navigator:
     def step(self, input: np.ndarray | np.void | None = None) -> Status:
         """Run one cycle on `input`, by default `self.input`, and leave the result in `self.output`."""
         if input is not None:
-            is_ready = type(input) is np.void and input.dtype is self._input.dtype
+            is_ready = type(input) is _RECORD and input.dtype is self._input.dtype
             self._instance.set_input(input if is_ready else self._checked(input, 0))
         status = self._instance.step()
         if status < 0:
@@ -145,7 +149,7 @@ class Navigator:
             raise InputError(f"cycle_ns must be an int64 array of shape {inputs.shape}")
         outputs = aligned_zeros(self.output.dtype, len(inputs))
         self._instance.run(len(inputs), inputs, outputs, cycle_ns)
-        for row in np.flatnonzero(outputs["status"] < 0)[: int(check)]:
+        for row in np.flatnonzero(outputs["status"] < 0)[:1] if check else ():
             status = _STATUSES[outputs["status"][row]]
             raise Refused(status, f"input {row}: {self._explanation(status, inputs[row])}", outputs)
         return outputs

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ..bindings.manifest import used_records, whole
 from ..core.status import Status, Verdict
 from ..errors import InputError
 from ..formats.table import Table
@@ -50,13 +51,25 @@ class Run:
             if len(outputs):
                 time_ns = first_instance(outputs)["time_ns"]
                 scored, truth_rows = self.trial.truth.matching(time_ns)
-                self._kept.append(_whole(outputs)[scored])
+                self._kept.append(whole(outputs)[scored])
                 self._truth_rows.append(truth_rows)
                 self._dtype = outputs.dtype
                 yield outputs
 
     def _count(self, outputs: np.ndarray) -> None:
-        status = outputs["status"]
+        """This holds the GIL for every chunk, so it reads the outputs as little as it can."""
+        if outputs["status"].min() < 0:
+            self._count_refusals(outputs["status"])
+        self.cycles += len(outputs)
+        records = used_records(outputs)
+        fused = records["verdict"] == Verdict.FUSED.value
+        self._squares += float((records["innovation"][fused] ** 2 / records["variance"][fused]).sum())
+        counts = np.bincount(records["verdict"], minlength=len(Verdict)).tolist()
+        self.fused += counts[Verdict.FUSED]
+        self.rejected += counts[Verdict.REJECTED]
+        self.skipped += counts[Verdict.INVALID]
+
+    def _count_refusals(self, status: np.ndarray) -> None:
         self.failures += int(np.count_nonzero(status == Status.NUMERICAL_FAILURE))
         refused = (status < 0) & (status != Status.NUMERICAL_FAILURE)
         if self.failures:  # they hold the filter back, which can leave it too far behind
@@ -65,12 +78,6 @@ class Run:
             cycle, cause = int(np.nonzero(refused)[0][0]), Status(status[refused][0])
             time_ns = self.trial.log.time_ns[self.cycles + cycle]
             raise InputError(f"{self.scenario.source}: the cycle at {to_iso(time_ns)}: {_HINTS.get(cause, cause.doc)}")
-        self.cycles += len(outputs)
-        verdict, squares = innovations(outputs)
-        self._squares += float(squares.sum())
-        self.fused += int(np.count_nonzero(verdict == Verdict.FUSED))
-        self.rejected += int(np.count_nonzero(verdict == Verdict.REJECTED))
-        self.skipped += int(np.count_nonzero(verdict == Verdict.INVALID))
 
     def scored(self) -> tuple[Table, np.ndarray]:
         """Return the truth and the outputs at the times that both have, row for row."""
@@ -123,11 +130,6 @@ def innovations(outputs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def first_instance(outputs: np.ndarray) -> np.ndarray:
     return outputs if outputs.ndim == 1 else outputs[:, 0]
-
-
-def _whole(outputs: np.ndarray) -> np.ndarray:
-    """See records as bytes, which NumPy copies at once and with their padding, not field by field."""
-    return outputs.view((np.void, outputs.dtype.itemsize))
 
 
 def nees(error: np.ndarray, covariance: np.ndarray) -> float:
