@@ -33,6 +33,8 @@ lint: .venv/tools
 bench: build .venv/tools
 	$(BIN)/pytest bench
 	$(BIN)/python bench/race.py
+	$(BIN)/python bench/harness.py
+	$(BIN)/python bench/scaling.py
 
 build: .venv/built
 
