@@ -67,14 +67,14 @@ def our_sides(problem: Problem, kind: FilterKind) -> list[Side]:
     start["config"]["filter"] = kind
     reset, log, measured = copies_of(start), aligned_zeros(model.Log.dtype), np.zeros(measurements)
     state, call = reset(), function_of(library, "step", 3)
-    addresses = [ctypes.c_void_p(array.ctypes.data) for array in (state, measured, log)]
+    pointers = [array.ctypes.data_as(ctypes.c_void_p) for array in (state, measured, log)]  # these keep the arrays
 
     def numbers(*_: np.ndarray) -> Numbers:
         return {"x": state["x"], "P": _covariance(state["matrix"][:states, :states], kind)}
 
     def step(k: int) -> None:
         measured[:] = problem.measured[k]
-        call(*addresses)
+        call(*pointers)
 
     def begin() -> Callable[[int], None]:
         reset()

@@ -38,7 +38,7 @@ def _filterpy_side(scene: Scene, peer: ctypes.CDLL, start: np.ndarray, points: A
     """filterpy is lent the C++ equations. Its states are errors from the estimate, so it needs no quaternions."""
     inputs, size, reset = scene.inputs, len(scene.settled["covariance"]), copies_of(start)
     outputs, error = aligned_zeros(scene.navigator.output.dtype, len(inputs)), np.zeros(size)
-    at_state, at_error = (ctypes.c_void_p(array.ctypes.data) for array in (reset(), error))
+    at_state, at_error = (array.ctypes.data_as(ctypes.c_void_p) for array in (reset(), error))
     move, measure, correct = (function_of(peer, f"lent_{name}", 2) for name in ("move", "measure", "correct"))
     advance, conclude = (function_of(peer, f"lent_{name}", 3) for name in ("advance", "conclude"))
 
