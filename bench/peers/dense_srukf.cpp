@@ -65,8 +65,8 @@ EXPORT const Form forms[] = {
     {"Gram-Schmidt, lazy", step<Lazy, GramSchmidt>},
 #ifndef ONE_FORM
     {"Gram-Schmidt, blocked", step<Blocked, GramSchmidt>},
-    {"Householder, lazy", step<Lazy, Householder<Lazy>>},
-    {"covariance, lazy", step<Lazy, Gram<Lazy>>},
+    {"Householder, blocked", step<Blocked, Householder<Lazy>>},
+    {"covariance, blocked", step<Blocked, Gram<Lazy>>},
 #endif
     {},
 };

@@ -171,14 +171,29 @@ struct Link {
     }
 };
 
-template <class Prediction, class Product> struct Dense {
-    using Reduction = Product;
+// A third product, for tall columns: each column of the result is summed in registers.
+struct ByColumns {
+    template <class A, class B> FLATTEN static auto times(const A &a, const B &b)
+    {
+        Matrix<A::RowsAtCompileTime, B::ColsAtCompileTime> product;
+        for (int j = 0; j < b.cols(); j++) {
+            Vector<A::RowsAtCompileTime> sum = a.col(0) * b(0, j);
+            for (int k = 1; k < a.cols(); k++)
+                sum += a.col(k) * b(k, j);
+            product.col(j) = sum;
+        }
+        return product;
+    }
+};
+
+template <class Product, class Reducing> struct Dense {
+    using Reduction = Reducing;
 
     static void propagate(State &s)
     {
         Padded<N> FP;
-        FP.noalias() = Prediction::times(s.F, s.P.topRows<N>());
-        s.P.noalias() = Prediction::times(FP, s.F.topRows<N>().transpose());
+        FP.noalias() = Product::times(s.F, s.P.topRows<N>());
+        s.P.noalias() = Product::times(FP, s.F.topRows<N>().transpose());
     }
 
     static void project(const Padded<N> &P, const Link &link, Padded<N, 3> &cross, Matrix<3> &S)
@@ -277,10 +292,10 @@ template <class Filter> int32_t step(void *state, const void *in, void *out)
 }  // namespace
 
 EXPORT const Form forms[] = {
-    {"lazy", step<Dense<Lazy, Lazy>>},
+    {"by columns then lazy", step<Dense<ByColumns, Lazy>>},
 #ifndef ONE_FORM
     {"blocked", step<Dense<Blocked, Blocked>>},
-    {"blocked then lazy", step<Dense<Blocked, Lazy>>},
+    {"lazy", step<Dense<Lazy, Lazy>>},
     {"sparse", step<Sparse>},
 #endif
     {},
