@@ -199,8 +199,10 @@ cdef bint expand_satellite(Expansion *work, int place) noexcept nogil:
             return False
     if before:
         memcpy(now.flags, before.flags, 2 * types)
-    else:
+    elif work.is_old or line.end - line.start == 2 * types:  # version 3 spells all the flags of a new satellite
         memset(now.flags, c' ', 2 * types)
+    else:
+        return False
     if not patch_text(now.flags, 2 * types, line):
         return False
 

@@ -72,6 +72,13 @@ def test_hatanaka_files_sound_or_damaged_come_out_as_from_crx2rnx(save, monkeypa
     assert quick == [outcome(source.read_source, save(text)) for text in texts]
 
 
+def test_a_new_satellite_with_a_flag_missing_is_left_to_crx2rnx():
+    header, _, body = hatanaka.rnx2crx(rinex(3, random.Random(1))).partition(b"END OF HEADER\n")
+    lines = body.split(b"\n")
+    lines[2] = lines[2][:-1]
+    assert not source._expand_plain_hatanaka(header + b"END OF HEADER\n" + b"\n".join(lines), io.BytesIO())
+
+
 def test_public_hatanaka_files_come_out_as_from_crx2rnx(data, monkeypatch):
     paths = [*data.glob("formats/crx*/*"), data / "grace-2010/GRCB2080.10D"]
     quick = [source.read_source(path) for path in paths]
