@@ -1,12 +1,14 @@
 """Time what surrounds the flight core: a step from Python, a campaign's threads, a whole replay and start-up."""
 
 import argparse
+import hashlib
 import math
 import os
 import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from pathlib import Path
 from statistics import median
@@ -66,7 +68,16 @@ def step_rows() -> Iterator[Row]:
         yield case, f"{more_us:.2f} µs more than from C", "under 1", f"`los`, {c_us:.2f} µs from C"
 
 
+def _hashing_s(threads: int) -> float:
+    start_s = time.perf_counter()
+    with ThreadPoolExecutor(threads) as pool:
+        list(pool.map(lambda _: hashlib.pbkdf2_hmac("sha256", b"", b"", 400_000), range(2)))
+    return time.perf_counter() - start_s
+
+
 def thread_rows() -> Iterator[Row]:
+    one_s, two_s = map(min, zip(*((_hashing_s(1), _hashing_s(2)) for _ in range(_CAMPAIGN_ROUNDS)), strict=True))
+    yield "Two threads of hashing, without the GIL", f"{one_s / two_s:.2f} times one", "", "what this machine allows"
     for name in SCENARIOS:
         scenario = load_scenario(name)
 
