@@ -1,5 +1,6 @@
 """The compiled navigators from Python, with NumPy records for inputs and outputs. See docs/python.md."""
 
+from collections.abc import Sequence
 from functools import cache, partial
 from pathlib import Path
 from typing import Any
@@ -16,7 +17,6 @@ from .errors import InputError
 
 _CALLS = ("defaults", "init", "step", "predict", "save", "restore")
 _STATUSES = {int(status): status for status in Status}
-_RECORD = np.void  # Python does not cache what it looks up in NumPy's module, and a step has no time to spare
 
 
 class Refused(InputError):
@@ -79,7 +79,9 @@ class Navigator:
         self.config = aligned_zeros(self._config.dtype)
         self._state = aligned_zeros(np.dtype(np.int32), self._facts["state_bytes"] // 4)
         addresses = self.library.addresses(name)
-        self._instance = _native.Instance(addresses, self._state, self.input, self.output, self.config.nbytes)
+        self._instance = _native.Instance(
+            addresses, self._state, self.input, self.output, self.config.nbytes, _STATUSES
+        )
 
         presets = manifest["choices"][self._facts["presets"]]["members"]
         self.preset = preset or self._facts["default_preset"]
@@ -131,13 +133,7 @@ class Navigator:
 
     def step(self, input: np.ndarray | np.void | None = None) -> Status:
         """Run one cycle on `input`, by default `self.input`, and leave the result in `self.output`."""
-        if input is not None:
-            is_ready = type(input) is _RECORD and input.dtype is self._input.dtype
-            self._instance.set_input(input if is_ready else self._checked(input, 0))
-        status = self._instance.step()
-        if status < 0:
-            raise Refused(_STATUSES[status], self._explanation(status, self.input))
-        return _STATUSES[status]
+        return self._instance.step(input, self)
 
     def run(self, inputs: np.ndarray, *, check: bool = True, cycle_ns: NDArray[np.int64] | None = None) -> np.ndarray:
         """Step through all inputs without the GIL, and return an output for each; long gaps are caught up.
@@ -191,6 +187,26 @@ class Navigator:
         laid_out[...] = array
         return laid_out
 
+    def _refusal(self, status: int) -> Refused:
+        return Refused(_STATUSES[status], self._explanation(status, self.input))
+
     def _explanation(self, status: int, input: np.ndarray) -> str:
         problems = self._input.problems(input) if status == Status.BAD_INPUT else iter(())
         return next(problems, _STATUSES[status].doc)
+
+
+def run_in_lock_step(navigators: Sequence[Navigator], inputs: Sequence[np.ndarray]) -> np.ndarray:
+    """Run navigators that exchange messages, without the GIL, and return [cycle, navigator] outputs.
+
+    Each input gets in `messages` the `message` of the others' last `output`; its `message_count` is left as given.
+    Refused inputs are passed over, and their outputs say so.
+    """
+    inputs = [one._checked(own, 1) for one, own in zip(navigators, inputs, strict=True)]
+    input, output = navigators[0].input, navigators[0].output
+    if len({len(own) for own in inputs}) > 1 or len(navigators) - 1 > len(input["messages"]):
+        raise InputError("each navigator needs as many inputs as the others, and room for their messages")
+    outputs = aligned_zeros(output.dtype, (len(inputs[0]), len(navigators)))
+    fields: Any = output.dtype.fields, input.dtype.fields
+    places = fields[0]["message"][1], fields[1]["messages"][1], output["message"].nbytes
+    _native.run_in_lock_step([one._instance for one in navigators], inputs, outputs, len(outputs), *places)
+    return outputs

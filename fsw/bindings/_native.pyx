@@ -4,13 +4,13 @@
 
 from cpython.buffer cimport PyBUF_SIMPLE, PyBUF_WRITABLE, PyBuffer_Release, PyObject_GetBuffer
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t
+from libc.stdlib cimport calloc, free
 from libc.string cimport memmove
 from posix.time cimport CLOCK_MONOTONIC, clock_gettime, timespec
 
 cimport libfsw
 
 include "addresses.pxi"
-include "hatanaka.pyx"
 
 ctypedef int32_t (*Defaults)(void *, int32_t) noexcept nogil
 ctypedef int32_t (*Init)(void *, const void *) noexcept nogil
@@ -43,14 +43,16 @@ cdef inline int64_t now_ns() noexcept nogil:
 cdef class Instance:
     """One state, with an input and an output of its own, so that a step passes no arguments."""
 
-    cdef dict addresses
+    cdef dict addresses, statuses
+    cdef object input_dtype, record_type
     cdef Step step_function
     cdef Bytes state, input, output
     cdef Py_ssize_t config_bytes
     cdef bint is_running
 
-    def __init__(self, dict addresses, state, input, output, Py_ssize_t config_bytes):
-        self.addresses, self.config_bytes = addresses, config_bytes
+    def __init__(self, dict addresses, state, input, output, Py_ssize_t config_bytes, dict statuses):
+        self.addresses, self.config_bytes, self.statuses = addresses, config_bytes, statuses
+        self.input_dtype, self.record_type = input.dtype, input.dtype.type
         self.step_function = <Step><size_t>addresses["step"]
         self.state, self.input, self.output = Bytes(state, 1, True), Bytes(input, 1, True), Bytes(output, 1, True)
 
@@ -67,7 +69,7 @@ cdef class Instance:
         cdef Bytes memory = Bytes(config, self.config_bytes, False)
         return (<Init><size_t>self.addresses["init"])(self.idle_state(), memory.view.buf)
 
-    def set_input(self, record):
+    cdef int set_input(self, record) except -1:
         cdef Py_buffer view  # not a Bytes, which takes as long to make as the copy does
         PyObject_GetBuffer(record, &view, PyBUF_SIMPLE)
         try:
@@ -76,9 +78,17 @@ cdef class Instance:
             memmove(self.input.view.buf, view.buf, view.len)
         finally:
             PyBuffer_Release(&view)
+        return 0
 
-    def step(self):
-        return self.step_function(self.idle_state(), self.input.view.buf, self.output.view.buf)
+    def step(self, record, navigator):
+        """All of `Navigator.step`, which has no time for Python. The navigator is asked only about what is unusual."""
+        if record is not None:
+            is_ready = type(record) is self.record_type and record.dtype is self.input_dtype
+            self.set_input(record if is_ready else navigator._checked(record, 0))
+        cdef int32_t status = self.step_function(self.idle_state(), self.input.view.buf, self.output.view.buf)
+        if status < 0:
+            raise navigator._refusal(status)
+        return self.statuses[status]
 
     def predict(self, int64_t time_ns, output):
         cdef Bytes memory = Bytes(output, self.output.view.len, True)
@@ -117,3 +127,58 @@ cdef class Instance:
                 input += input_bytes
                 output += output_bytes
         self.is_running = False
+
+
+cdef struct Member:
+    Step step
+    void *state
+    char *inputs
+    char *output
+
+
+def run_in_lock_step(
+    list instances, list inputs, outputs, Py_ssize_t cycles, size_t outbox, size_t inbox, size_t message_bytes
+):
+    """Step instances of one navigator through their inputs without the GIL, filling [cycles, instances] outputs.
+
+    Before each cycle, the bytes at `outbox` in the others' own outputs are listed at `inbox` in each one's input.
+    """
+    cdef Instance one = instances[0]
+    cdef size_t input_bytes = one.input.view.len, output_bytes = one.output.view.len
+    cdef Py_ssize_t _cycle, k, other, count = len(instances)
+    cdef Bytes sink = Bytes(outputs, cycles * count * output_bytes, True)
+    cdef char *row = <char *>sink.view.buf
+    cdef char *slot
+    cdef Member *member
+    sources = [Bytes(inputs[k], cycles * input_bytes, True) for k in range(count)]
+    if outbox + message_bytes > output_bytes or inbox + (count - 1) * message_bytes > input_bytes:
+        raise ValueError("the messages do not fit the input and the output")
+    for one in instances:
+        one.idle_state()
+        if <size_t>one.input.view.len != input_bytes or <size_t>one.output.view.len != output_bytes:
+            raise ValueError("the instances are of different navigators")
+    cdef Member *members = <Member *>calloc(count, sizeof(Member))
+    if members == NULL:
+        raise MemoryError
+    for k, one in enumerate(instances):
+        one.is_running = True
+        members[k].step, members[k].state = one.step_function, one.state.view.buf
+        members[k].inputs, members[k].output = <char *>(<Bytes>sources[k]).view.buf, <char *>one.output.view.buf
+    with nogil:
+        for _cycle in range(cycles):
+            for k in range(count):
+                slot = members[k].inputs + inbox
+                for other in range(count):
+                    if other != k:
+                        memmove(slot, members[other].output + outbox, message_bytes)
+                        slot += message_bytes
+            for k in range(count):
+                member = &members[k]
+                while member.step(member.state, member.inputs, member.output) == libfsw.FSW_STATUS_CATCHING_UP:
+                    pass
+                memmove(row, member.output, output_bytes)
+                member.inputs += input_bytes
+                row += output_bytes
+    free(members)
+    for one in instances:
+        one.is_running = False

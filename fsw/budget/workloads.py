@@ -16,6 +16,7 @@ from ..bindings.manifest import Layout
 from ..core.lang.structs import aligned_zeros
 from ..core.navigators.gnss.interface import MOST_CHANNELS
 from ..core.standard import MOST_MEASUREMENTS, StandardInput
+from ..core.status import Status
 from ..errors import InputError
 from ..gpstime import SECOND_NS
 from ..scenarios.family import Config
@@ -103,27 +104,37 @@ def _every_sensor(path: str, preset: str, settings: Config, source: str, cycles:
     return Workload(config, inputs)
 
 
+class _Tapped:
+    """Stands in for a navigator, and keeps what it is fed."""
+
+    def __init__(self, navigator: Navigator) -> None:
+        self._navigator, self.fed = navigator, list[bytes]()
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._navigator, name)
+
+    def run(self, inputs: np.ndarray, **options: Any) -> np.ndarray:
+        self.fed.append(inputs.tobytes())
+        return self._navigator.run(inputs, **options)
+
+    def step(self) -> Status:
+        if self.fed[-1:] != [self.input.tobytes()]:  # a step that catches up is repeated
+            self.fed.append(self.input.tobytes())
+        return self._navigator.step()
+
+
 def recorded(scenario: Scenario) -> Workload:
     """Return what a scenario feeds its navigator; where several exchange messages, what the first is fed."""
-    log, fed = scenario.trial(_SEED).log, dict[Navigator, list[bytes]]()
+    log, made = scenario.trial(_SEED).log, list[_Tapped]()
 
-    def make(**changes: Any) -> Navigator:
-        navigator: Any = scenario.make_navigator(log.config, **changes)
-        run, step = navigator.run, navigator.step
-
-        def note(inputs: np.ndarray) -> np.ndarray:
-            chunks, chunk = fed.setdefault(navigator, []), inputs.tobytes()
-            chunks += [chunk] * (chunks[-1:] != [chunk])  # a step that catches up is repeated
-            return inputs
-
-        navigator.run = lambda inputs, **options: run(note(inputs), **options)
-        navigator.step = lambda: step(note(navigator.input))
-        return navigator
+    def make(**changes: Any) -> Any:
+        made.append(_Tapped(scenario.make_navigator(log.config, **changes)))
+        return made[-1]
 
     for _ in scenario.family.navigate(make, log):
         pass
-    first, chunks = next(iter(fed.items()))
-    return Workload(first.config, np.frombuffer(bytearray().join(chunks), first.input.dtype))
+    first = next(one for one in made if one.fed)
+    return Workload(first.config, np.frombuffer(bytearray().join(first.fed), first.input.dtype))
 
 
 def add_measurement_faults(inputs: np.ndarray, rng: np.random.Generator) -> None:

@@ -6,7 +6,6 @@ import gzip
 import importlib.util
 import io
 import os
-import re
 import shutil
 import tempfile
 import warnings
@@ -26,10 +25,6 @@ MAX_BYTES = 2**30  # of a file, and of what it unpacks to
 _MAX_LAYERS = 3
 _CHUNK_BYTES = 2**20
 _HELD_BYTES = 2**25
-_HATANAKA_HEADER = re.compile(
-    rb"([13])\.0 [ -~]{56}CRINEX VERS   / TYPE *\n[ -~]{0,80}\n"
-    rb"(     ([234])[ -~]{54}RINEX VERSION / TYPE\n(?:[^\0\n]{61,200}\n){0,9999}? {60}END OF HEADER *\n)"
-)
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -58,8 +53,7 @@ def read_source(path: FilePath) -> bytes:
                 stream = unpacked.rewound()
             text = _plain_text(_content(stream), path)
             if b"CRINEX VERS" in text[:100]:
-                if not _expand_plain_hatanaka(text, expanded := scratch()):
-                    _expand_hatanaka(text, expanded := scratch(), path)
+                _expand_hatanaka(text, expanded := scratch(), path)
                 text = _content(expanded.rewound())
             return text
     except OSError as error:
@@ -151,28 +145,6 @@ def _plain_text(text: bytes, path: FilePath) -> bytes:
     if b"\0" in text[:1000]:
         raise InputError(f"{path}: not a text file")
     return text
-
-
-def _expand_plain_hatanaka(text: bytes, out: _Capped) -> bool:
-    """Expand a sound file without events, several times as fast as crx2rnx. Return False for any other."""
-    try:
-        from fsw.bindings._native import expand_hatanaka_epochs
-    except ImportError:  # files are also read before the extension is built
-        return False
-    header = _HATANAKA_HEADER.match(text, 0, _CHUNK_BYTES)
-    if not header or (is_old := header[1] == b"1") != (header[3] == b"2") or header[2].count(b"END OF HEADER") > 1:
-        return False
-    type_counts = bytearray(256)  # by the system's letter
-    for line in header[2].split(b"\n")[:-1]:
-        out.write(line.rstrip(b" ") + b"\n")
-        if line[60:79] in (b"# / TYPES OF OBSERV", b"SYS / # / OBS TYPES") and line[:6] != b" " * 6:
-            if line[60:61] != (b"#" if is_old else b"S") or not re.match(rb"[ A-Z]   [ \d]\d ", line):
-                return False
-            if line.startswith(b" ") != is_old:
-                return False
-            for system in range(256) if is_old else line[:1]:
-                type_counts[system] = int(line[4:6])
-    return expand_hatanaka_epochs(text, header.end(), is_old, bytes(type_counts), out.write)
 
 
 def _expand_hatanaka(text: bytes, out: _Capped, path: FilePath) -> None:

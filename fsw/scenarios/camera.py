@@ -1,13 +1,15 @@
 """Scenarios of the `camera` navigator. The defaults are those of Wang et al. (2022). See docs/camera.md."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from ..api import Navigator, Refused
+from ..api import Navigator, Refused, run_in_lock_step
 from ..core.lang.structs import aligned_zeros
 from ..core.navigators.camera.interface import MOST_SPACECRAFT, CameraSensor
 from ..core.status import Status
@@ -152,14 +154,30 @@ def navigate(make: MakeNavigator, log: Log) -> Iterator[np.ndarray]:
     navigators = [make(spacecraft=k) for k in range(count if count > 2 or observers.any() else 1)]
     commands = _at_every_cycle(log.commands, log.time_ns)
     feeds = [Log({}, log.measurements[observers == k], commands).inputs(one) for k, one in enumerate(navigators)]
-    last = None
-    for chunks in zip(*feeds, strict=True):
+    for number, chunks in enumerate(zip(*feeds, strict=True)):
+        for inputs in chunks:
+            inputs["message_count"][int(number == 0) :] = len(navigators) - 1  # none was sent before the first cycle
         if len(navigators) == 1:
             yield navigators[0].run(chunks[0], check=False)[:, None]
         else:
-            outputs = _in_lock_step(navigators, chunks, last)
-            last = _bytes(outputs["message"])[-1]
-            yield outputs
+            is_local = all(type(one) is Navigator for one in navigators)
+            yield (run_in_lock_step if is_local else _step_in_turn)(navigators, chunks)
+
+
+def _step_in_turn(navigators: Sequence[Any], inputs: Sequence[np.ndarray]) -> np.ndarray:
+    """Do what `run_in_lock_step` does for stand-ins, such as navigators behind a socket."""
+    outputs = aligned_zeros(navigators[0].output.dtype, (len(inputs[0]), len(navigators)))
+    for cycle, row in enumerate(outputs):
+        sent = [one.output["message"].copy() for one in navigators]
+        for k, one in enumerate(navigators):
+            one.input[...] = inputs[k][cycle]
+            for slot, message in enumerate(sent[:k] + sent[k + 1 :]):
+                one.input["messages"][slot] = message
+            with suppress(Refused):  # the output's status says so
+                while one.step() == Status.CATCHING_UP:
+                    pass
+            row[k] = one.output
+    return outputs
 
 
 def _at_every_cycle(commands: Table, time_ns: np.ndarray) -> Table:
@@ -168,42 +186,6 @@ def _at_every_cycle(commands: Table, time_ns: np.ndarray) -> Table:
         columns[name] = np.zeros((len(time_ns), *values.shape[1:]), values.dtype)
         columns[name][np.searchsorted(time_ns, commands.time_ns)] = values
     return Table(time_ns, columns)
-
-
-def _in_lock_step(navigators: list[Navigator], chunks: tuple[np.ndarray, ...], sent: np.ndarray | None) -> np.ndarray:
-    """Return the outputs as [cycle, spacecraft]. `sent` holds the messages of the cycle before, if there was one."""
-    count = len(navigators)
-    outputs = aligned_zeros(navigators[0].output.dtype, (len(chunks[0]), count))
-    rows, outboxes = _bytes(outputs), _bytes(outputs["message"])
-    inboxes = [_bytes(inputs["messages"])[:, : count - 1] for inputs in chunks]
-    others = [np.delete(np.arange(count), k) for k in range(count)]
-    ports = [
-        (_bytes(one.input), _bytes(inputs), _bytes(one.output)) for one, inputs in zip(navigators, chunks, strict=True)
-    ]
-    for inputs in chunks:
-        inputs["message_count"][int(sent is None) :] = count - 1
-    for cycle in range(len(outputs)):
-        for k, (input, inputs, output) in enumerate(ports):
-            if sent is not None:
-                inboxes[k][cycle] = sent[others[k]]
-            input[()] = inputs[cycle]
-            _finish_step(navigators[k])
-            rows[cycle, k] = output
-        sent = outboxes[cycle]
-    return outputs
-
-
-def _finish_step(navigator: Navigator) -> None:
-    try:
-        while navigator.step() == Status.CATCHING_UP:
-            pass
-    except Refused:  # the output's status says so; spacecraft that are refused have nothing new to send
-        pass
-
-
-def _bytes(records: np.ndarray) -> np.ndarray:
-    """NumPy copies these at once, and records field by field."""
-    return records.view((np.void, records.dtype.itemsize))
 
 
 def metrics(settings: Settings, config: Config, truth: Table, outputs: np.ndarray) -> Metrics:

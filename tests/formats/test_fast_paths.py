@@ -5,7 +5,6 @@ import io
 import random
 import warnings
 
-import hatanaka
 import numpy as np
 import pytest
 
@@ -60,30 +59,6 @@ def rinex(version, rng):
             ]
             lines += ["".join(fields[:5]), "".join(fields[5:])] if version == 2 else [name + "".join(fields)]
     return "".join(line.rstrip() + "\n" for line in lines).encode()
-
-
-@pytest.mark.parametrize("version", [2, 3])
-def test_hatanaka_files_sound_or_damaged_come_out_as_from_crx2rnx(save, monkeypatch, version):
-    rng = random.Random(version)
-    sound = [hatanaka.rnx2crx(rinex(version, rng), reinit_every_nth=every) for every in (None, None, 5)]
-    texts = sound + [mutated(rng.choice(sound), rng) for _ in range(100)]
-    quick = [outcome(source.read_source, save(text)) for text in texts]
-    monkeypatch.setattr(source, "_expand_plain_hatanaka", lambda *_: False)
-    assert quick == [outcome(source.read_source, save(text)) for text in texts]
-
-
-def test_a_new_satellite_with_a_flag_missing_is_left_to_crx2rnx():
-    header, _, body = hatanaka.rnx2crx(rinex(3, random.Random(1))).partition(b"END OF HEADER\n")
-    lines = body.split(b"\n")
-    lines[2] = lines[2][:-1]
-    assert not source._expand_plain_hatanaka(header + b"END OF HEADER\n" + b"\n".join(lines), io.BytesIO())
-
-
-def test_public_hatanaka_files_come_out_as_from_crx2rnx(data, monkeypatch):
-    paths = [*data.glob("formats/crx*/*"), data / "grace-2010/GRCB2080.10D"]
-    quick = [source.read_source(path) for path in paths]
-    monkeypatch.setattr(source, "_expand_plain_hatanaka", lambda *_: False)
-    assert [path.name for path, text in zip(paths, quick, strict=True) if source.read_source(path) != text] == []
 
 
 def test_a_layer_too_large_to_hold_moves_to_a_file(save, monkeypatch):
