@@ -25,6 +25,7 @@ class DenseModel:
         )
         layout = Layout(all=states)
         process = Discrete(layout, lambda x, dt_s, m: {"all": m.F @ x.all}, lambda x, dt_s, m: m.Q, (Matrices,))
+        process.is_affine = False  # the filter would otherwise see that it needs no sigma points
         self.sensor = Sensor(layout, lambda x, m: m.H @ x.all, (Matrices,))
         self.filter = Filter(process, [self.sensor], [kind])
         self.State = struct("Dense", {"matrices": nested(Matrices)}, base=self.filter.State)
@@ -35,5 +36,5 @@ class DenseModel:
     def step(self, state: Any, input: Any, log: Any) -> int:
         matrices, log.record_count = state.matrices, 0
         status = self.filter.predict(state, 1.0, (matrices,))
-        status = worse(status, self.filter.observe(state, self.sensor, (matrices,), input.measured, matrices.noise, 0))
-        return worse(status, self.filter.fuse(state, log))
+        updated = self.filter.update(state, self.sensor, (matrices,), input.measured, matrices.noise, 0, log)
+        return worse(status, updated)

@@ -134,20 +134,21 @@ def kernel_objects(kernel: Any, layouts: list[Any], targets: list[str]) -> list[
 
     from fsw.aot.backend import object_code, optimised
     from fsw.aot.emit import I32, POINTER
-    from fsw.aot.numba_kernels import Call, Library, compiling_for, contexts
+    from fsw.aot.linking import Library
+    from fsw.aot.numba_kernels import Call, compiling_for, contexts
     from fsw.aot.numba_types import Reference
     from fsw.aot.objects import check_freestanding
     from fsw.core.lang.kernel import Machine
 
     context, objects = contexts()[1], []
-    with compiling_for(Machine(TARGETS[targets[0]].lanes, fused=True)):
+    with compiling_for(Machine(TARGETS[targets[0]].lanes, fused=True, estimates=True)):
         compiled = Call(kernel, [Reference(layout) for layout in layouts]).compiled
         library = Library(context.codegen(), "step")
         library.add_linking_library(compiled.library)
         module = library.create_ir_module("step")
         entry = ir.Function(module, ir.FunctionType(I32, [POINTER] * len(layouts)), "step")
         builder = ir.IRBuilder(entry.append_basic_block())
-        arguments = [POINTER(None), *entry.args]
+        arguments = [*[POINTER(None)] * hasattr(kernel, "__self__"), *entry.args]  # a method's owner takes no room
         _, status = context.call_internal_no_propagate(builder, compiled.fndesc, compiled.signature, arguments)
         builder.ret(builder.trunc(status, I32))
         library.add_ir_module(module)

@@ -1,4 +1,4 @@
-"""The whole cycle of the `formation` navigator on SunRISE: six spacecraft, of which three pairs measure at 1 Hz."""
+"""The whole cycle of the `formation` navigator on SunRISE and a seventh spacecraft: three pairs measure at 1 Hz."""
 
 import ctypes
 from collections.abc import Callable
@@ -10,6 +10,7 @@ from fsw.core.checkpoint import CRC_BYTES
 from fsw.core.lang.structs import aligned_zeros
 from fsw.core.navigators.formation.interface import MOST_SPACECRAFT
 from fsw.core.navigators.formation.orbits import OrbitsMemory
+from fsw.sim.formation import SCHEDULES, SUNRISE_OFFSETS_ECI
 
 from ..contest import Case, Side
 from ..peers import function_of, started
@@ -67,7 +68,10 @@ def _filterpy_side(scene: Scene, peer: ctypes.CDLL, start: np.ndarray, P: np.nda
 
 
 def formation_case() -> Case:
-    scene = settle("sunrise", duration_s=12000.0)  # the scenario's settling time, which ends with a measuring minute
+    # The installed filter always carries seven spacecraft, so a seventh makes the peer's the same size.
+    offsets = (*SUNRISE_OFFSETS_ECI, tuple(0.5 * number for number in SUNRISE_OFFSETS_ECI[0]))
+    slots = (*SCHEDULES["original"], ((0, 6), (1, 2), (3, 4)))
+    scene = settle("sunrise", duration_s=12000.0, offsets_eci=offsets, slots=slots)  # it ends with a measuring minute
     config, settled = scene.navigator.config, scene.settled
     spacecraft = int(config["spacecraft"])
     peer, (x, P) = eigen_library("formation", SPACECRAFT=spacecraft), _saved_estimate(scene.checkpoint, spacecraft)

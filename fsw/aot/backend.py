@@ -6,6 +6,7 @@ from typing import Any
 
 import llvmlite.binding as llvm
 
+from . import estimates
 from .targets import Processor, Target
 
 
@@ -30,7 +31,8 @@ def _hide_all_but(module: Any, exports: Collection[str]) -> None:
 
 
 def unfused(text: str) -> str:
-    """Take away the one licence that the front end gives: to round a product and a sum once."""
+    """Take away the front end's licences: to round a product and a sum once, and to refine an estimate."""
+    text = text.replace(estimates.FAST, estimates.EXACT)
     return re.sub(r"\b(f(?:add|sub|mul|div|rem|neg|cmp)|call) contract ", r"\1 ", text)
 
 
@@ -42,6 +44,8 @@ def optimised(source: Any, exports: Collection[str], target: Target) -> Any:
     _hide_all_but(module, exports)
     for function in module.functions:
         function.add_function_attribute("nounwind")
+    for function in estimates.called_in(module):
+        function.add_function_attribute("willreturn")
     options = llvm.create_pipeline_tuning_options(speed_level=2)
     options.loop_vectorization = options.slp_vectorization = False  # the vector code is explicit
     passes = llvm.create_pass_builder(machine, options)
@@ -53,10 +57,12 @@ def optimised(source: Any, exports: Collection[str], target: Target) -> Any:
 def object_code(module: Any, symbols: Mapping[str, str], target: Target, processor: Processor) -> bytes:
     """Emit the functions of an optimised module that `symbols` names, under the new names that it gives them."""
     machine, module = _machine(target, processor), module.clone()
+    estimates.define(module, processor)
     _hide_all_but(module, symbols)
     for name, symbol in symbols.items():
         module.get_function(name).name = symbol
     pruning = llvm.create_new_module_pass_manager()
+    pruning.add_always_inliner_pass()
     pruning.add_global_dead_code_eliminate_pass()
     pruning.run(module, llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options()))
     return machine.emit_object(module)

@@ -28,7 +28,12 @@ def _statuses(names: str) -> tuple[Status, ...]:
 
 
 _STATE = Parameter("state", "state", "in,out", "An initialised state.")
-_NEW_STATE = Parameter("state", "state", "out", "Need not be cleared. Untouched if the call is refused.")
+_NEW_STATE = Parameter(
+    "state",
+    "state",
+    "out",
+    "Need not be cleared. After a refusal, a navigator that was running in it goes on as it was.",
+)
 _OUTPUT = Parameter("output", "output", "out", "Holds an estimate only if its has_solution is 1.")
 
 FUNCTIONS = (

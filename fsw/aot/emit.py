@@ -7,11 +7,14 @@ from typing import Any
 
 from llvmlite import ir
 
-from ..core.lang.expr import COMPARISONS, Expr, ancestors, clip, lift
+from ..core.lang.expr import COMPARISONS, Expr, ancestors, as_real, clip, lift
 from ..core.lang.kernel import MACHINE
 from ..core.lang.memory import Cell, Memory
 from ..core.lang.structs import BYTE, REAL, Number
 from ..core.linalg.elementary import EXPANSIONS
+from .estimates import FAST, INVERSE, INVERSE_ROOT
+from .schedule import Fork, forks, slow_first
+from .strided import Run, load_run, runs_of, store_run
 
 DOUBLE, I1, I8, I32, I64 = ir.DoubleType(), *(ir.IntType(bits) for bits in (1, 8, 32, 64))
 POINTER = I8.as_pointer()
@@ -100,25 +103,39 @@ class Emitter:
         self.values = dict(inputs)  # by serial
         self.flags = ("contract",) if MACHINE.fused else ()
         self.expansions: list[Expr] = []  # kept alive, so that a sine and a cosine share their work
+        self.runs: dict[Cell, Run] = {}  # the cells that are loaded together with their neighbours
+        self.loaded: dict[Cell, ir.Value] = {}
+        self.forks: dict[int, Fork] = {}  # by the serials of their selections
 
     def run(self, results: Sequence[Expr], writes: Sequence[tuple[Cell, Expr]]) -> list[ir.Value]:
         """Store each value as soon as it exists, to free its register, but after its cell has been read."""
-        writes = _with_wide_copies(writes)
-        nodes = ancestors([*results, *(value for _, value in writes)])
+        written = dict(_with_wide_copies(writes))
+        outputs = [*results, *written.values()]
+        nodes = ancestors(outputs)
+        self.forks = {select.serial: fork for fork in forks(nodes, outputs) for select in fork.selects}
+        private = set().union(*(fork.private for fork in self.forks.values()))
         reads = {node.data: node for node in nodes if node.op == "load"}
         indexed = {node.args[1].data.memory for node in nodes if _is_indexed_load(node)}
+        self.runs = {cell: run for run in runs_of(c for c in reads if c.memory not in indexed) for cell in run}
+        joined = {cell: run for run in runs_of(written) for cell in run}
         waiting = defaultdict(list)
-        for cell, value in writes:
-            waiting[value.serial if value.args and cell.memory not in indexed else None].append((cell, value))
+        for run in dict.fromkeys(joined.get(cell, (cell,)) for cell in written):
+            is_early = run[0].memory not in indexed and all(written[cell].args for cell in run)
+            waiting[max(written[cell].serial for cell in run) if is_early else None].append(run)
 
         def flush(serial: int | None) -> None:
-            for cell, value in waiting.pop(serial, ()):
-                if cell in reads:
-                    self.value(reads[cell])
-                self._store(cell, value)
+            for run in waiting.pop(serial, ()):
+                for cell in run:
+                    if cell in reads:
+                        self.value(reads[cell])
+                if len(run) == 1:
+                    self._store(run[0], written[run[0]])
+                else:
+                    fields = [self.value(as_real(written[cell]), wide=True) for cell in run]
+                    store_run(self.builder, self._lane_addresses(run[0], run[0].offset), fields)
 
-        for node in nodes:
-            if node.args:
+        for node in slow_first(nodes) if any(node.wide for node in nodes) else nodes:
+            if node.args and node.serial not in private:
                 self.value(node)
                 flush(node.serial)
         values = [self.value(result) for result in results]
@@ -127,7 +144,9 @@ class Emitter:
 
     def value(self, node: Expr, wide: bool = False) -> ir.Value:
         if node.serial not in self.values:
-            self.values[node.serial] = self._emit(node)
+            for step in ancestors([node], stop=lambda one: one.serial in self.values or one.serial in self.forks):
+                if step.serial not in self.values and (step.args or step is node):
+                    self.values[step.serial] = self._emit(step)
         value = self.values[node.serial]
         if wide and not node.wide:
             empty = ir.Constant(widened(value.type, True), ir.Undefined)
@@ -139,9 +158,13 @@ class Emitter:
         if node.op == "const":
             return _KINDS[node.kind](node.data)
         if node.op == "load":
-            return self._load(node.data, node.data.offset)
+            return self._load_with_run(node.data) if node.data in self.runs else self._load(node.data, node.data.offset)
         if node.op == "pick":
             return self._pick(node)
+        if node.serial in self.forks:
+            return self._branched(self.forks[node.serial])[node.serial]
+        if node.op == "div" and node.args[0].equals(1) and node.wide and MACHINE.estimates:
+            return self._inverse(node.args[1])
         if node.op in EXPANSIONS:
             return self._expanded(EXPANSIONS[node.op](*node.args))
         if node.op == "lane":
@@ -157,6 +180,34 @@ class Emitter:
             return self._real(node, args)
         return self._integer(node, args)
 
+    def _branched(self, fork: Fork) -> dict[int, ir.Value]:
+        for node in fork.shared:
+            self.value(node)
+        builder, known, ends = self.builder, (self.values, self.loaded), []
+        with builder.if_else(self.value(fork.selects[0].args[0])) as branches:
+            for side, branch in enumerate(branches, 1):
+                self.values, self.loaded = dict(known[0]), dict(known[1])
+                with branch:
+                    ends.append(([self.value(s.args[side], s.wide) for s in fork.selects], builder.block))
+        self.values, self.loaded = known
+        for k, select in enumerate(fork.selects):
+            phi = self.values[select.serial] = builder.phi(ends[0][0][k].type)
+            for values, block in ends:
+                phi.add_incoming(values[k], block)
+        return self.values
+
+    def _inverse(self, divisor: Expr) -> ir.Value:
+        if divisor.op == "sqrt":
+            return self._call(FAST + INVERSE_ROOT, self.value(divisor.args[0]))
+        return self._call(FAST + INVERSE, self.value(divisor))
+
+    def _call(self, name: str, argument: ir.Value) -> ir.Value:
+        module = self.builder.module
+        if name not in module.globals:
+            function = ir.Function(module, ir.FunctionType(argument.type, [argument.type]), name)
+            function.attributes.add("readnone")
+        return self.builder.call(module.globals[name], [argument])
+
     def _expanded(self, expansion: Expr) -> ir.Value:
         self.expansions.append(expansion)
         return self.value(expansion)
@@ -167,8 +218,7 @@ class Emitter:
             return (builder.fcmp_unordered if op == "ne" else builder.fcmp_ordered)(_SIGNS[op], *args)
         if op in ("sqrt", "abs"):
             name = f"llvm.{'sqrt' if op == 'sqrt' else 'fabs'}.{f'v{MACHINE.lanes}' if node.wide else ''}f64"
-            signature = ir.FunctionType(args[0].type, [args[0].type])
-            return builder.call(builder.module.globals.get(name) or ir.Function(builder.module, signature, name), args)
+            return self._call(name, args[0])
         if op not in ("power_of_two", "exponent"):
             return getattr(builder, f"f{op}")(*args, flags=self.flags)
 
@@ -217,6 +267,17 @@ class Emitter:
             chosen = Expr("select", (index >= k, choice, chosen), kind=node.kind)
         return self._expanded(chosen)
 
+    def _lane_addresses(self, cell: Cell, at: Any) -> list[ir.Value]:
+        first = offset(self.builder, self.addresses[cell.memory], at)
+        return [offset(self.builder, first, lane * (cell.lane_stride or 0)) for lane in range(MACHINE.lanes)]
+
+    def _load_with_run(self, cell: Cell) -> ir.Value:
+        if cell not in self.loaded:
+            run = self.runs[cell]
+            fields = load_run(self.builder, self._lane_addresses(run[0], run[0].offset), len(run))
+            self.loaded.update(zip(run, fields, strict=True))
+        return self.loaded[cell]
+
     def _load(self, cell: Cell, at: Any) -> ir.Value:
         builder = self.builder
         address = offset(builder, self.addresses[cell.memory], at)
@@ -225,9 +286,8 @@ class Emitter:
         if (cell.number, cell.lane_stride) == (REAL, 8):
             return builder.load(builder.bitcast(address, widened(DOUBLE, True).as_pointer()), align=8)
         gathered = ir.Constant(widened(DOUBLE if cell.number == REAL else I64, True), ir.Undefined)
-        for lane in range(MACHINE.lanes):
-            one = load_number(builder, offset(builder, address, lane * cell.lane_stride), cell.number)
-            gathered = builder.insert_element(gathered, one, I32(lane))
+        for lane, address in enumerate(self._lane_addresses(cell, at)):
+            gathered = builder.insert_element(gathered, load_number(builder, address, cell.number), I32(lane))
         return gathered
 
     def _store(self, cell: Cell, node: Expr) -> None:
@@ -241,6 +301,5 @@ class Emitter:
         elif (cell.number, cell.lane_stride, node.kind) == (REAL, 8, float):
             builder.store(value, builder.bitcast(address, value.type.as_pointer()), align=8)
         else:
-            for lane in range(MACHINE.lanes):
-                one = builder.extract_element(value, I32(lane))
-                store_number(builder, offset(builder, address, lane * cell.lane_stride), cell.number, one)
+            for lane, address in enumerate(self._lane_addresses(cell, cell.offset)):
+                store_number(builder, address, cell.number, builder.extract_element(value, I32(lane)))

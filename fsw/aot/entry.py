@@ -12,7 +12,8 @@ from ..core.navigator import Entries, Navigator
 from ..core.status import Status
 from .calls import FUNCTIONS, Function
 from .emit import I32, I64, POINTER
-from .numba_kernels import Call, Library, contexts
+from .linking import Library
+from .numba_kernels import Call, contexts
 from .numba_types import Reference
 
 _NUMBERS = {"int32_t": I32, "uint32_t": I32, "int64_t": I64}

@@ -12,6 +12,7 @@ from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import asdict
+from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +24,20 @@ from .objects import archive, check_freestanding, code_bytes
 from .package_files import package_files
 from .targets import TARGETS
 from .unit import Compiled, Unit
+
+NUMBA_SERIES = "0.68"  # as in pyproject.toml
+
+
+def _require_tested_numba() -> None:
+    """The compiler uses Numba's internals, which change from one release to the next."""
+    try:
+        found = version("numba")
+    except PackageNotFoundError:
+        found = "none"
+    if not found.startswith(f"{NUMBA_SERIES}."):
+        raise MissingTool(
+            f"building needs Numba {NUMBA_SERIES}.x, and found {found}: pip install 'numba=={NUMBA_SERIES}.*'"
+        )
 
 
 def _compile(unit: Unit, cache: Path) -> Compiled:
@@ -83,6 +98,7 @@ def unit_cache() -> Iterator[Path]:
 def build_library(units: list[Unit], folder: Path) -> dict[str, Any]:
     """Compile units of one target into `folder` and return the manifest."""
     first = units[0]
+    _require_tested_numba()
     linker = host_compiler() if first.target == "host" else []
     with unit_cache() as cache, ThreadPoolExecutor(os.cpu_count()) as pool:
         parts = list(pool.map(lambda unit: _compile(unit, cache), units))

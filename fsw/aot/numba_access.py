@@ -21,6 +21,9 @@ from ..core.lang.structs import REAL, Array, Lanes, Number, Spec, is_struct
 from .emit import I1, I64, POINTER, load_number, offset, store_number
 from .numba_types import Constant, Reference, Value, constant_type, constant_value, trace
 
+_MEMCPY = ir.FunctionType(ir.VoidType(), [POINTER, POINTER, I64, I1])
+_MOST_COPIED_INLINE = 1024  # bytes; a call would save and restore the vector registers
+
 
 def _template(function: Any, typer: Callable[..., Any]) -> None:
     """Register `typer(*argument types)`, which gives the type of the result, or None to decline."""
@@ -77,7 +80,9 @@ def _store(context: Any, builder: ir.IRBuilder, address: ir.Value, spec: Spec, k
         widest = types.float64 if isinstance(kind, types.Float) else types.int64
         store_number(builder, address, _per_lane(spec)[0], context.cast(builder, value, kind, widest))
     elif isinstance(kind, Reference) and kind == target and _is_contiguous(kind.spec):
-        memcpy = builder.module.declare_intrinsic("llvm.memcpy", [POINTER, POINTER, I64])
+        is_short = MACHINE.lanes > 1 and kind.spec.dtype.itemsize <= _MOST_COPIED_INLINE
+        name = "llvm.memcpy.inline" if is_short else "llvm.memcpy"
+        memcpy = builder.module.declare_intrinsic(name, [POINTER, POINTER, I64], _MEMCPY)
         call = builder.call(memcpy, [address, value, I64(kind.spec.dtype.itemsize), I1(0)], arg_attrs={0: (), 1: ()})
         for attributes in call.arg_attributes.values():
             attributes.align = min(kind.spec.alignment, 8)

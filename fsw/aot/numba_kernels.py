@@ -7,13 +7,11 @@ from functools import cache
 from types import MethodType
 from typing import Any
 
-import llvmlite.binding as llvm
 import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils, compiler, cpu, typed_passes, typing, untyped_passes
 from numba.core import ir as numba_ir
-from numba.core.codegen import CodeLibrary
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.compiler_machinery import PassManager
 from numba.core.cpu_options import FastMathOptions
@@ -22,42 +20,11 @@ from numba.extending import lower_builtin
 
 from ..core.lang import maximum, minimum
 from ..core.lang.kernel import MACHINE, Machine, Switch, role
-from .emit import I32, I64, POINTER
+from ..core.lang.structs import Array, Field
+from .emit import I32, I64, POINTER, offset
+from .linking import Library
 from .numba_access import find_field
 from .numba_types import Boxed, Constant, Reference, constant_type, constant_value, trace
-
-
-class Library(CodeLibrary):
-    """Keeps a kernel's module as written. Numba's own would optimise and JIT it again at every caller."""
-
-    def __init__(self, codegen: Any, name: str) -> None:
-        super().__init__(codegen, name)
-        self.modules: list[ir.Module] = []
-        self.callees: list[Library] = []
-
-    def add_ir_module(self, ir_module: ir.Module) -> None:
-        self.modules.append(ir_module)
-
-    def add_linking_library(self, library: CodeLibrary) -> None:
-        if isinstance(library, Library):  # not Numba's run time: a use of it stays undefined and is caught
-            self.callees.append(library)
-
-    def linked(self) -> llvm.ModuleRef:
-        """Return one module with this code and all that it calls."""
-        libraries = [self]
-        for library in libraries:
-            libraries.extend(callee for callee in dict.fromkeys(library.callees) if callee not in libraries)
-        first, *rest = (llvm.parse_assembly(str(module)) for library in libraries for module in library.modules)
-        for module in rest:
-            first.link_in(module)
-        return first
-
-    _get_module_for_linking = linked
-
-    def finalize(self) -> None:
-        """Nothing is left to do."""
-
-    get_function = get_llvm_str = get_asm_str = finalize
 
 
 class _Typing(typing.Context):
@@ -100,7 +67,6 @@ class _Pipeline(compiler.CompilerBase):
             untyped_passes.ReconstructSSA,
             typed_passes.NopythonTypeInference,
             typed_passes.PreLowerStripPhis,
-            typed_passes.IRLegalization,
             typed_passes.NativeLowering,
             typed_passes.NoPythonBackend,
         ):
@@ -157,6 +123,8 @@ class Call:
         elif callee is int or callee is float:
             self.result = types.int64 if callee is int else types.float64
             self.lower = lambda context, builder, args: context.cast(builder, args[0], kinds[0], self.result)
+        elif callee is len and isinstance(getattr(kinds[0], "spec", None), Array):  # a formula would open it all
+            self._give(kinds[0].spec.length)
         elif isinstance(callee, Switch):
             self.cases = {key: Call(case, kinds[1:]) for key, case in vars(callee)["_cases"].items()}
             self.result = contexts()[0].unify_types(*(case.result for case in self.cases.values()))
@@ -167,17 +135,21 @@ class Call:
             self.compiled = _compile(function, (*self.owner, *map(_general, kinds)), astuple(MACHINE))
             self.result, self.lower = self.compiled.signature.return_type, self._lower_kernel
         elif role(callee) == "view":
-            self.result = Reference(callee(*map(_static, kinds)))
-            self.lower = lambda context, builder, args: args[0]
+            shown = callee(*map(_static, kinds))
+            field = shown if isinstance(shown, Field) else Field(shown)
+            self.result = Reference(field.spec)
+            self.lower = lambda context, builder, args: offset(builder, args[0], field.offset)
         elif role(callee) == "constant":
-            value = callee(*map(_static, kinds))
-            self.result = constant_type(value)
-            self.lower = lambda context, builder, args: constant_value(context, builder, value)
+            self._give(callee(*map(_static, kinds)))
         elif role(callee) == "local":
             self.result, self.lower = Reference(kinds[0].value), self._lower_local
         else:
             formula = trace(callee, kinds)
             self.result, self.lower = formula.result_type, formula.emit
+
+    def _give(self, value: Any) -> None:
+        self.result = constant_type(value)
+        self.lower = lambda context, builder, args: constant_value(context, builder, value)
 
     def _casts(self, context: Any, builder: ir.IRBuilder, args: Sequence[ir.Value], to: Any) -> list[ir.Value]:
         return [context.cast(builder, arg, kind, to(kind)) for arg, kind in zip(args, self.kinds, strict=True)]

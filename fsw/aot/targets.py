@@ -14,6 +14,7 @@ class Processor:
 
     cpu: str
     features: str = ""
+    estimates: bool = False  # has AVX-512's estimates of 1 / x and 1 / sqrt(x)
 
 
 @dataclass(frozen=True)
@@ -30,7 +31,7 @@ class Target:
 
 
 # `fsw.aot.dispatch` tests for these levels of the x86-64 ABI, in this order.
-X86_WIDER = (("avx2", Processor("x86-64-v3")), ("avx512", Processor("x86-64-v4", "-prefer-256-bit")))
+X86_WIDER = (("avx2", Processor("x86-64-v3")), ("avx512", Processor("x86-64-v4", "-prefer-256-bit", True)))
 
 
 def _host() -> Target:

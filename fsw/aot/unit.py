@@ -71,7 +71,7 @@ def link_unit(unit: Unit) -> tuple[str, dict[str, Any]]:
     from .numba_kernels import compiling_for
 
     navigator = load(unit)
-    with compiling_for(Machine(TARGETS[unit.target].lanes, fused=True, narrow=True)):
+    with compiling_for(Machine(TARGETS[unit.target].lanes, fused=True, narrow=True, estimates=True)):
         built = entries(unit, navigator)
         return str(entry_module(navigator, built)), describe(navigator, built, unit.reserve)
 

@@ -66,5 +66,4 @@ class Checkpoint:
         if get(data, _LAYOUT, 4) != self.layout or get(data, _LENGTH, 4) != self.bytes:
             return Status.FOREIGN_CHECKPOINT
         self.memory.read(memory, data, self.config.read(config, data, HEADER_BYTES))
-        is_possible = self.config.in_range(config) and self.memory.in_range(memory)
-        return Status.OK if is_possible else Status.DAMAGED_CHECKPOINT
+        return Status.OK

@@ -5,6 +5,7 @@ from typing import Any
 from .checkpoint import Checkpoint
 from .inventory import Inventory
 from .lang import Struct, choice, flag, integer, kernel, long_integer, nanoseconds, nested, struct
+from .limits import Limits
 from .linalg.views import clear, copy, part
 from .model import Counters, Health, Model
 from .status import Status, Verdict, worse
@@ -37,7 +38,7 @@ class Cycle:
             },
             base=self.Kept,
         )
-        self.checkpoint = Checkpoint(name, number, settings, self.Kept)
+        self.checkpoint, self.limits = Checkpoint(name, number, settings, self.Kept), Limits(self.Kept)
         self.built = sum(1 << kind for kind in model.filter.kinds)
 
     @kernel
@@ -179,9 +180,9 @@ class Cycle:
         kept = part(spare, self.Kept)
         clear(kept)
         status = self.checkpoint.read(config, kept, data)
-        if status == Status.OK and not self.filter.is_sound(kept):
+        if status == Status.OK and not (self.limits.hold(kept) and self.filter.is_sound(kept)):
             return Status.DAMAGED_CHECKPOINT
-        return self.check(config) if status == Status.OK else status
+        return status
 
     @kernel
     def adopt(self, union: Any, config: Any, spare: Any) -> None:

@@ -1,6 +1,5 @@
-"""Every number in a struct as a table of runs, for checking ranges and for writing checkpoints."""
+"""Every number in a struct as a table of runs, for writing checkpoints."""
 
-import sys
 import zlib
 from collections.abc import Iterator
 from typing import Any
@@ -8,55 +7,34 @@ from typing import Any
 import numpy as np
 
 from .lang import Struct, kernel
-from .lang.structs import INT32, INT64, REAL, Array, Field, Number, Spec
+from .lang.structs import INT32, INT64, REAL, Array, Number, Spec
 from .linalg.views import as_numbers
 
 _NUMBERS = (INT32, INT64, REAL)
-_INT32, _INT64, _REAL = range(3)
+_INT32 = _NUMBERS.index(INT32)
 # Columns of the table. Positions and strides count 32-bit words; COUNTER is where the length in use is, or -1.
 KIND, START, LENGTH, STRIDE, COUNTER = range(5)
 
 
-def _runs(spec: Spec, field: Field, offset: int, repeat: tuple[int, int, int]) -> Iterator[tuple[Field, list[int]]]:
+def _runs(spec: Spec, offset: int, repeat: tuple[int, int, int]) -> Iterator[list[int]]:
     if isinstance(spec, Number):
-        yield field, [_NUMBERS.index(spec), offset // 4, *repeat]
+        yield [_NUMBERS.index(spec), offset // 4, *repeat]
     elif isinstance(spec, Array) and (repeat[0] > 1 or isinstance(spec.element, Array)):
         for k in range(spec.length):
-            yield from _runs(spec.element, field, offset + k * spec.stride, repeat)
+            yield from _runs(spec.element, offset + k * spec.stride, repeat)
     elif isinstance(spec, Array):
-        yield from _runs(spec.element, field, offset, (spec.length, spec.stride // 4, repeat[2]))
+        yield from _runs(spec.element, offset, (spec.length, spec.stride // 4, repeat[2]))
     elif isinstance(spec, type):
         for member in spec.fields.values():
             counter = (offset + spec.fields[member.count].offset) // 4 if member.count else repeat[2]
-            yield from _runs(member.spec, member, offset + member.offset, (*repeat[:2], counter))
+            yield from _runs(member.spec, offset + member.offset, (*repeat[:2], counter))
 
 
 class Inventory:
-    """With `bounded_only`, numbers whose field states no range are left out, and so may be NaN."""
-
-    def __init__(self, layout: type[Struct], bounded_only: bool = False) -> None:
-        runs = [
-            (field, run)
-            for field, run in _runs(layout, Field(layout), 0, (1, 0, -1))
-            if not bounded_only or np.isfinite([field.low, field.high]).any()
-        ]
-        self.runs = np.array([run for _, run in runs], np.int32)
-        self.bounds = np.clip([(field.low, field.high) for field, _ in runs], -sys.float_info.max, sys.float_info.max)
+    def __init__(self, layout: type[Struct]) -> None:
+        self.runs = np.array(list(_runs(layout, 0, (1, 0, -1))), np.int32)
         self.bytes = int(sum(_NUMBERS[run[KIND]].alignment * run[LENGTH] for run in self.runs))
         self.fingerprint = zlib.crc32(self.runs.astype("<i4").tobytes())
-
-    @kernel
-    def in_range(self, memory: Any) -> bool:
-        for r in range(len(self.runs)):
-            run = self.runs[r]
-            length = run[LENGTH]
-            if run[COUNTER] >= 0:
-                length = min(length, as_numbers(memory, INT32)[run[COUNTER]])
-            for k in range(length):
-                value = _value(memory, run[KIND], run[START] + k * run[STRIDE])
-                if not self.bounds[r, 0] <= value <= self.bounds[r, 1]:
-                    return False
-        return True
 
     @kernel
     def write(self, memory: Any, data: Any, at: int) -> int:
@@ -85,15 +63,6 @@ class Inventory:
                     as_numbers(memory, INT64)[word >> 1] = get(data, at, 8)
                     at += 8
         return at
-
-
-@kernel
-def _value(memory: Any, kind: int, word: int) -> float:
-    if kind == _INT32:
-        return float(as_numbers(memory, INT32)[word])
-    if kind == _INT64:
-        return float(as_numbers(memory, INT64)[word >> 1])
-    return as_numbers(memory, REAL)[word >> 1]
 
 
 @kernel

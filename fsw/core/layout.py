@@ -28,6 +28,10 @@ class Block:
     def normalised(self, value: Vector) -> Vector:
         return value
 
+    def rounding(self, value: Vector, error: Vector) -> Vector:
+        """Return what `plus` loses of an error that is far smaller than the value."""
+        return error - self.minus(self.plus(value, error), value)
+
     def tangents(self, value: Vector) -> tuple[Matrix, Matrix]:
         """Return the derivatives of `plus` by the error and of `minus` by the value, where the error is 0."""
         return np.eye(self.stored, self.size), np.eye(self.size, self.stored)
@@ -58,6 +62,9 @@ class Quaternion(Block):
 
     def normalised(self, value: Vector) -> Vector:
         return unit(value)
+
+    def rounding(self, value: Vector, error: Vector) -> Vector:
+        return np.zeros(3)  # the value is never large
 
     def tangents(self, value: Vector) -> tuple[Matrix, Matrix]:
         return 0.5 * quaternion_tangents(value), 2.0 * quaternion_tangents(value).T
@@ -142,6 +149,9 @@ class Layout:
 
     def minus(self, x: Vector, reference: Vector) -> Vector:
         return np.concatenate([b.minus(x[self.values[n]], reference[self.values[n]]) for n, b in self.blocks.items()])
+
+    def rounding(self, x: Vector, error: Vector) -> Vector:
+        return np.concatenate([b.rounding(x[self.values[n]], error[self.errors[n]]) for n, b in self.blocks.items()])
 
     def change(self, x: Vector, reference: Vector) -> Vector:
         """Return x - reference number by number, with angles taken the short way round."""

@@ -13,6 +13,7 @@ from .filters.settings import FilterKind
 from .inventory import Inventory, get
 from .lang import Choice, Struct, Switch, integer, kernel, local, long_integer, nested, struct
 from .lang.structs import defaults
+from .limits import Limits
 from .linalg.views import clear
 from .model import Model
 from .status import Status
@@ -61,13 +62,11 @@ class Entries:
         self.Config, self.kinds, self.sizes = navigator.Config, kinds, sizes
         self.name = zlib.crc32(navigator.name.encode())
         self.mark = self.name >> 2 | 1
-        self.settings, self.inputs = (
-            Inventory(navigator.Config),
-            Inventory(navigator.Input, bounded_only=True),
-        )
+        self.settings, self.inputs = Limits(navigator.Config), Limits(navigator.Input, bounded_only=True)
+        inventory = Inventory(navigator.Config)
         cycles = {
             int(key): Cycle(
-                navigator.models[key](kinds, **sizes, **tables), int(key), self.name, self.Config, self.settings
+                navigator.models[key](kinds, **sizes, **tables), int(key), self.name, self.Config, inventory
             )
             for key in models
         }
@@ -92,7 +91,7 @@ class Entries:
 
     @kernel
     def init(self, state: Any, config: Any) -> int:
-        if not self.settings.in_range(config):
+        if not self.settings.hold(config):
             return Status.BAD_CONFIG
         model = _model_of(config)
         status = self.cycles.check(model, config) if self.built >> model & 1 else Status.NOT_BUILT
@@ -112,7 +111,7 @@ class Entries:
             output.status = Status.NOT_INITIALISED
             return Status.NOT_INITIALISED
         status = Status.BAD_INPUT
-        if self.inputs.in_range(input):
+        if self.inputs.hold(input):
             status = self.cycles.step(state.model, state.running, state.spare, input, output)
         if status < 0:
             output.record_count = 0
@@ -144,8 +143,10 @@ class Entries:
         if model > 30 or not self.built >> model & 1:
             return Status.NOT_BUILT
         status = self.cycles.unpack(model, config, state.spare, data)
-        if status == Status.OK and _model_of(config) != model:
+        if status == Status.OK and not (self.settings.hold(config) and _model_of(config) == model):
             return Status.DAMAGED_CHECKPOINT
+        if status == Status.OK:
+            status = self.cycles.check(model, config)
         if status == Status.OK:
             self.cycles.adopt(model, state.running, config, state.spare)
             self._begin(state, model)

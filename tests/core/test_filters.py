@@ -1,6 +1,8 @@
 """Every kind of filter against filterpy, against each other, and against the faults that others have."""
 
 import itertools
+from types import SimpleNamespace
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -40,15 +42,22 @@ def seen(x, m):
     return m.H @ x + m.curve * np.array([x[0] * x[1], x[1] ** 2])
 
 
-def matrix_rig(**options):
+def matrix_rig(written_out=False, **options):
+    """Five states would get the formulas for a few states, unless those are turned off."""
     layout = Layout(v=N)
     process = Discrete(layout, lambda x, dt, m: {"v": moved(x.v, m)}, lambda x, dt, m: m.Q, (Matrices,))
-    return Rig(process, Sensor(layout, lambda x, m: seen(x.v, m), (Matrices,)), **options)
+    with mock.patch("fsw.core.filters.filter.MOST_STATES", N if written_out else 0):
+        return Rig(process, Sensor(layout, lambda x, m: seen(x.v, m), (Matrices,)), **options)
 
 
 @pytest.fixture(scope="module")
-def rig():
+def looped():
     return matrix_rig(batch=12)
+
+
+@pytest.fixture(scope="module", params=["looped", "written out"])
+def rig(request, looped):
+    return looped if request.param == "looped" else matrix_rig(written_out=True, batch=12)
 
 
 def covariance(rng, rank=N):
@@ -294,11 +303,11 @@ def test_covariance_stays_symmetric_and_definite_on_random_models(rig, kind):
                 assert_array_equal(ours.state.matrix, ours.state.matrix.T)
 
 
-def test_one_lane_gives_the_same_bits_as_eight(rig):
+def test_one_lane_gives_the_same_bits_as_eight(looped):
     scalar = matrix_rig(machine=Machine(lanes=1, checked=True))
     for kind in FilterKind:
         results = []
-        for one in (rig, scalar):
+        for one in (looped, scalar):
             rng = np.random.default_rng(8)
             ours = start(one, kind, 0.0, covariance(rng), curve=0.01, **random_model(rng))
             for measured in rng.normal(size=(5, 2)):
@@ -371,3 +380,26 @@ def test_two_half_steps_match_one_whole_step(turning, kind):
     for ours in (whole, halves):
         assert_allclose(ours.x, reference.x, atol=1e-4)
         assert abs((ours.covariance - reference.covariance) / np.outer(sigmas, sigmas)).max() < 1e-3
+
+
+def test_an_affine_process_needs_points_on_one_side_only():
+    layout = Layout(v=N)
+    process = Discrete(layout, lambda x, dt, m: {"v": m.F @ x.v + m.curve}, lambda x, dt, m: m.Q, (Matrices,))
+    sensor = Sensor(layout, lambda x, m: seen(x.v[:2], SimpleNamespace(H=m.H[:, :2], curve=0.1)), (Matrices,))
+    assert process.is_affine and sensor.reach == 2
+    rng = np.random.default_rng(9)
+    x, P, model, measured = rng.normal(size=N), covariance(rng), random_model(rng), rng.normal(size=2)
+    ours = start(Rig(process, sensor, [SRUKF]), SRUKF, x, P, curve=3.0, **model)
+    assert (ours.predict(), ours.update(measured, 1.0)) == (Status.OK, Status.OK)
+
+    def measure(x):
+        return seen(x[:2], SimpleNamespace(H=model["H"][:, :2], curve=0.1))
+
+    points = MerweScaledSigmaPoints(N, 1.0, 2.0, 0.0)
+    peer = UnscentedKalmanFilter(N, 2, 1.0, measure, lambda x, dt: model["F"] @ x + 3.0, points)
+    peer.x, peer.P, peer.Q = x, P, model["Q"]
+    peer.predict()
+    peer.sigmas_f = points.sigma_points(peer.x, peer.P)
+    peer.update(measured)
+    assert_allclose(ours.x, peer.x, 1e-10)
+    assert_allclose(ours.covariance, peer.P, 1e-10)

@@ -7,11 +7,11 @@ import pytest
 from scipy.stats import chi2
 
 from fsw.aot.jit import Memory, call
-from fsw.core.dynamics.integrators import Integrator, integrate
+from fsw.core.dynamics.integrators import Integrator
+from fsw.core.dynamics.process import Continuous
 from fsw.core.filters.editing import chi_square_limit
 from fsw.core.lang import Struct, Switch, clip, integer, jacobian, kernel, local, nested, pick, real, where
 from fsw.core.lang.branches import merged_paths
-from fsw.core.lang.expr import lift_all
 from fsw.core.lang.memory import placeholder
 from fsw.core.lang.structs import REAL, array_of
 from fsw.core.layout import Angle, Known, Layout, Quaternion
@@ -138,14 +138,13 @@ class Work(Struct):
     change = real(shape=2)
 
 
-def logistic(x, _):
-    return lift_all([x[0] * (1.0 - x[0]) * np.cos(x[1]), 1.0])
+LOGISTIC = Continuous(Layout(y=(), t=()), lambda x: {"y": x.y * (1.0 - x.y) * np.cos(x.t), "t": 1.0}, dict)
 
 
 @kernel
 def integrate_over_a_second(integrator, x, steps, work):
     for _ in range(steps):
-        integrate(logistic, integrator, x, 1.0 / steps, 0.0, work)
+        LOGISTIC.advance(x, 1.0 / steps, (), integrator, work)
 
 
 @pytest.mark.parametrize(("integrator", "order"), [(Integrator.EULER, 1), (Integrator.RK4, 4)])

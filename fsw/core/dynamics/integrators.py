@@ -1,6 +1,5 @@
 """Euler and classical Runge-Kutta steps for any derivative."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -22,21 +21,26 @@ _REACHES = np.array([[0.5, 0.5, 1.0, 0.0], [0.0, 0.0, 0.0, 0.0]])
 
 
 @kernel
-def integrate(derivative: Callable, integrator: int, x: Vector, dt_s: Real, args: Any, work: Any) -> None:
-    """Step x' = derivative(x, args) in place. `work` has two arrays like x, `probe` and `change`."""
-    work.probe = x
-    work.change = 0.0
+def integrate(system: Any, integrator: int, x: Vector, dt_s: Real, args: Any, work: Any) -> None:
+    """Step x' = system.derivative(x, args) in place. `work` has two arrays like x, `probe` and `change`."""
+    _begin(system, x, work)
     for stage in range(_STAGES[integrator]):
-        _stage(derivative, x, args, work, dt_s * _SHARES[integrator, stage], dt_s * _REACHES[integrator, stage])
-    _add(x, work.change)
+        _stage(system, x, args, work, dt_s * _SHARES[integrator, stage], dt_s * _REACHES[integrator, stage])
+    _finish(system, x, work)
 
 
-def _stage(derivative: Callable, x: Vector, args: Any, work: Any, share_s: Real, reach_s: Real) -> None:
-    for k, slope in enumerate(derivative(work.probe, args)):
-        if not slope.equals(0):
-            work.change[k] += share_s * slope
-            work.probe[k] = x[k] + reach_s * slope
+def _begin(system: Any, x: Vector, work: Any) -> None:
+    work.probe[system.moving], work.change[system.moving] = x[system.moving], 0.0
 
 
-def _add(x: Vector, change: Vector) -> None:
-    x += change
+def _stage(system: Any, x: Vector, args: Any, work: Any, share_s: Real, reach_s: Real) -> None:
+    probe = x.copy()
+    probe[system.moving] = work.probe[system.moving]
+    slopes = system.derivative(probe, args)
+    for k in system.moving:
+        work.change[k] += share_s * slopes[k]
+        work.probe[k] = x[k] + reach_s * slopes[k]
+
+
+def _finish(system: Any, x: Vector, work: Any) -> None:
+    x[system.moving] += work.change[system.moving]

@@ -2,16 +2,18 @@
 
 import math
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from ..lang import Matrix, Real, Struct, Vector, jacobian, kernel
 from ..lang.branches import merged_paths
+from ..lang.derivatives import is_affine
 from ..lang.expr import lift, lift_all
 from ..lang.memory import placeholder
 from ..lang.structs import REAL, array_of
-from ..layout import Layout
+from ..layout import Block, Layout
 from ..linalg.sparse import product
 from .integrators import integrate
 
@@ -20,9 +22,18 @@ class Process:
     layout: Layout
     args: tuple[type[Struct], ...]  # the structs that the model is given after the state; constant over a step
 
-    def advance(self, x: Vector, dt_s: Real, args: Any, integrator: int, work: Any) -> None:
+    def step(self, x: Vector, dt_s: Real, args: Any, integrator: int, work: Any) -> None:
         """Carry a state, or one in each lane, forward in place."""
         raise NotImplementedError
+
+    @kernel
+    def advance(self, x: Vector, dt_s: Real, args: Any, integrator: int, work: Any) -> None:
+        """Step, and then normalise the angles and quaternions."""
+        self.step(x, dt_s, args, integrator, work)
+        self._normalise(x)
+
+    def _normalise(self, x: Vector) -> None:
+        x[:] = self.layout.normalised(x)
 
     def transition(self, before: Vector, after: Vector, dt_s: Real, args: Any) -> Matrix:
         """Return d error after / d error before."""
@@ -31,6 +42,16 @@ class Process:
     def noise(self, x: Vector, dt_s: Real, args: Any) -> Matrix:
         """Return the covariance that the step adds."""
         raise NotImplementedError
+
+    def motion(self, x: Vector, dt_s: Real, args: Any) -> Vector:
+        """Return what the model gives for a state: its rates, or the next state."""
+        raise NotImplementedError
+
+    @cached_property
+    def is_affine(self) -> bool:
+        x, _, dt_s, args = self.placeholders()
+        is_flat = all(type(block) is Block for block in self.layout.blocks.values())
+        return is_flat and is_affine(self.motion(x, dt_s, args), x)
 
     def placeholders(self) -> tuple[Vector, Vector, Real, Any]:
         """Return symbolic arguments for `transition`, which show what is zero in every step."""
@@ -64,13 +85,18 @@ class Continuous(Process):
     def derivative(self, x: Vector, args: Any) -> Vector:
         return lift_all(self.layout.state(merged_paths(self._rates, self.layout.of(x), *args)))
 
-    @kernel
-    def advance(self, x: Vector, dt_s: Real, args: Any, integrator: int, work: Any) -> None:
-        integrate(self.derivative, integrator, x, dt_s, args, work)
-        self._normalise(x)
+    def motion(self, x: Vector, dt_s: Real, args: Any) -> Vector:
+        return self.derivative(x, args)
 
-    def _normalise(self, x: Vector) -> None:
-        x[:] = self.layout.normalised(x)
+    @cached_property
+    def moving(self) -> list[int]:
+        """The elements of the state whose rate is not always zero."""
+        x, _, _, args = self.placeholders()
+        return [k for k, rate in enumerate(self.derivative(x, args)) if not rate.equals(0)]
+
+    @kernel
+    def step(self, x: Vector, dt_s: Real, args: Any, integrator: int, work: Any) -> None:
+        integrate(self, integrator, x, dt_s, args, work)
 
     def slopes(self, x: Vector, args: Any) -> Matrix:
         """Return d rates / d state among the estimated blocks."""
@@ -123,15 +149,15 @@ class Discrete(Process):
     ) -> None:
         self.layout, self.args, self._step, self._noise = layout, args, step, noise
 
-    def _stepped(self, x: Vector, dt_s: Real, args: Any) -> Vector:
+    def motion(self, x: Vector, dt_s: Real, args: Any) -> Vector:
         unchanged = {name: x[where] for name, where in self.layout.values.items()}
         return self.layout.state(merged_paths(lambda: unchanged | self._step(self.layout.of(x), dt_s, *args)))
 
-    def advance(self, x: Vector, dt_s: Real, args: Any, integrator: int, work: Any) -> None:
-        x[:] = self.layout.normalised(self._stepped(x, dt_s, args))
+    def step(self, x: Vector, dt_s: Real, args: Any, integrator: int, work: Any) -> None:
+        x[:] = self.motion(x, dt_s, args)
 
     def transition(self, before: Vector, after: Vector, dt_s: Real, args: Any) -> Matrix:
-        return self._in_errors(jacobian(self._stepped(before, dt_s, args), before), before, after)
+        return self._in_errors(jacobian(self.motion(before, dt_s, args), before), before, after)
 
     def noise(self, x: Vector, dt_s: Real, args: Any) -> Matrix:
         return lift_all(merged_paths(self._noise, self.layout.of(x), dt_s, *args))

@@ -31,7 +31,7 @@ def _joined(position: Vector, outward_ps2: Real, northward_mps2: Real) -> Vector
 
 def zonal_gravity(position: Vector, degree: int) -> Vector:
     """Return the point mass's acceleration with the terms up to `degree`, which may be a run-time value."""
-    acceleration = point_mass_acceleration(position)
-    for n, term in enumerate((j2_acceleration, j3_acceleration, j4_acceleration), start=2):
-        acceleration = acceleration + term(position) * where(degree >= n, 1.0, 0.0)
-    return acceleration
+    terms = j2_acceleration(position)
+    for n, term in enumerate((j3_acceleration, j4_acceleration), start=3):
+        terms = terms + term(position) * where(degree >= n, 1.0, 0.0)
+    return where(degree >= 2, point_mass_acceleration(position) + terms, point_mass_acceleration(position))

@@ -4,20 +4,30 @@ from typing import Any
 
 import numpy as np
 
-from ..lang import Matrix, Real, Vector, kernel
-from ..lang.structs import MOST_LANES
-from ..linalg.symmetric import add_symmetric, clear_row_and_column, copy_matrix, subtract_square
-from ..linalg.views import packed
+from ..lang import Matrix, Real, Vector, integer, kernel, nested, real, struct
+from ..linalg.symmetric import add_symmetric, clear_row_and_column, copy_matrix, subtract_squares
+from ..linalg.vectors import add_scaled, set_scaled
+from ..linalg.views import as_rows, packed
 from ..status import Status
 
-_LEAST_NOISE_SHARE = 1e-14  # below this share of the prior variance, the posterior is mostly rounding error
+LEAST_NOISE_SHARE = 1e-14  # below this share of the prior variance, the posterior is mostly rounding error
+_MOST_HELD = 4
 
 
 class Covariance:
-    """Every form has these methods. `matrix` is what it stores; `work` is the filter's scratch."""
+    """Every form has these methods. `matrix` is what it stores; `work` is the filter's scratch.
 
-    def __init__(self, size: int) -> None:
-        self.work_fields: dict[str, Any] = {}
+    This form holds back the updates for a few rows, and then makes them in one pass over the matrix. Until `settle`,
+    only `project` and `absorb` know of them.
+    """
+
+    def __init__(self, size: int, most_rows: int) -> None:
+        self.most_held = min(most_rows, _MOST_HELD)
+        self.work_fields: dict[str, Any] = {
+            "held": nested(struct("Held", {"cross": real("P h'.", size, padded=True)}), shape=self.most_held),
+            "held_weights": real("The inverses of their innovations' variances.", self.most_held),
+            "held_count": integer(),
+        }
 
     @kernel
     def reset(self, matrix: Matrix, variances: Vector, work: Any) -> None:
@@ -47,9 +57,18 @@ class Covariance:
         return matrix[i, j]
 
     @kernel
-    def find_cross(self, matrix: Matrix, rows: Any, row: Any, work: Any) -> None:
-        """Leave P h' for the row h in `work.cross`."""
-        rows.times(row, matrix, work.cross)
+    def expand(self, matrix: Matrix, first: int, result: Matrix, work: Any) -> None:
+        """Fill a square array with the covariance of the states from `first` on."""
+        for i in range(len(result)):
+            for j in range(len(result)):
+                result[i, j] = matrix[first + i, first + j]
+
+    @kernel
+    def find_cross(self, matrix: Matrix, rows: Any, row: Any, work: Any) -> Vector:
+        """Return P h' for the row h. It lasts until the next call."""
+        cross = work.held[work.held_count].cross
+        rows.times(row, matrix, cross)
+        return cross
 
     @kernel
     def propagate(
@@ -62,22 +81,43 @@ class Covariance:
     @kernel
     def project(self, matrix: Matrix, rows: Any, row: Any, work: Any) -> Real:
         """Return h P h' for the row h, and keep what `absorb` needs."""
-        rows.times(row, matrix, work.cross)
-        return rows.dot(row, work.cross)
+        if work.held_count == self.most_held:
+            self.settle(matrix, work)
+        cross = self.find_cross(matrix, rows, row, work)
+        projected = rows.dot(row, cross)
+        for j in range(min(work.held_count, self.most_held - 1)):
+            shared = rows.dot(row, work.held[j].cross)
+            gain = shared * work.held_weights[j]
+            projected -= gain * shared
+            add_scaled(cross, -gain, work.held[j].cross)
+        return projected
 
     @kernel
-    def absorb(self, matrix: Matrix, projected: Real, noise: Real, work: Any) -> int:
-        """Update for the row last projected, leaving the prior's P h' in `work.cross`."""
-        if len(matrix) <= MOST_LANES:  # a few more multiplications take less time than a square root
-            subtract_square(matrix, work.cross, 1.0 / (projected + noise))
+    def absorb(
+        self, matrix: Matrix, correction: Vector, innovation: Real, projected: Real, noise: Real, work: Any
+    ) -> int:
+        """Update for the row last projected, and add to the state's `correction`."""
+        count, weight = work.held_count, 1.0 / (projected + noise)
+        add_scaled(correction, innovation * weight, work.held[count].cross)
+        work.held_weights[count], work.held_count = weight, count + 1
+        return Status.PRECISION_LOST if noise < LEAST_NOISE_SHARE * projected else Status.OK
+
+    @kernel
+    def forget(self, work: Any) -> None:
+        """Drop the updates that are held back."""
+        work.held_count = 0
+
+    @kernel
+    def settle(self, matrix: Matrix, work: Any) -> None:
+        """Make the updates that are held back."""
+        count, work.held_count = work.held_count, 0
+        for j in range(min(count, self.most_held)):
+            set_scaled(work.held[j].cross, np.sqrt(work.held_weights[j]), work.held[j].cross)
+        if count == self.most_held:
+            subtract_squares(matrix, as_rows(work.held), None)
         else:
-            _scale(packed(work.column), packed(work.cross), 1.0 / np.sqrt(projected + noise))
-            subtract_square(matrix, work.column, None)
-        return Status.PRECISION_LOST if noise < _LEAST_NOISE_SHARE * projected else Status.OK
-
-
-def _scale(result: Vector, vector: Vector, factor: Real) -> None:
-    result[:] = vector * factor
+            for j in range(min(count, self.most_held - 1)):
+                subtract_squares(matrix, as_rows(work.held[j].cross), None)
 
 
 @kernel

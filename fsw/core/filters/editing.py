@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 
 from ..lang import Matrix, Real, kernel, real
-from ..linalg.symmetric import clear_row_and_column, copy_matrix, subtract_square
+from ..linalg.symmetric import clear_row_and_column, copy_matrix, subtract_squares
 from ..linalg.vectors import add_scaled, clear_matrix, set_scaled, set_zero
+from ..linalg.views import as_rows
 from ..status import Status, Verdict
 
 SIGNIFICANCE = 0.05
@@ -60,6 +61,7 @@ class Screening:
         copy_matrix(work.prior, state.matrix)
         status = self.sequential.sweep(state, _NO_GATE, log)
         if status >= 0 and not self._agree(work, log):
+            self.form.forget(work)
             copy_matrix(state.matrix, work.prior)
             self._invert_innovation_covariance(state.matrix, work, log)
             _reject_outliers(work, state.config.gate_sigma, log)
@@ -86,10 +88,10 @@ class Screening:
         for i in range(work.pending_count):
             work.pending[i].excluded = log.records[log.record_count + i].verdict
             if not work.pending[i].excluded:
-                self.form.find_cross(matrix, self.products, rows[i], work)
+                cross = self.form.find_cross(matrix, self.products, rows[i], work)
                 for j in range(i + 1):
                     if not work.pending[j].excluded:
-                        weights[i, j] = weights[j, i] = -self.products.dot(rows[j], work.cross)
+                        weights[i, j] = weights[j, i] = -self.products.dot(rows[j], cross)
                 weights[i, i] -= work.pending[i].noise
         for k in range(work.pending_count):  # sweeping every pivot of -S gives its inverse, +1/S
             if not work.pending[k].excluded:
@@ -104,7 +106,7 @@ def _eliminate(matrix: Matrix, k: int, work: Any) -> Real:
     """Take the Schur complement of element k, and return that element's inverse. Its row stays in `pivot_row`."""
     inverse = 1.0 / matrix[k, k]
     set_scaled(work.pivot_row, 1.0, matrix[k])
-    subtract_square(matrix, work.pivot_row, inverse)
+    subtract_squares(matrix, as_rows(work.pivot_row), inverse)
     return inverse
 
 

@@ -4,27 +4,50 @@ from typing import Any
 
 import numpy as np
 
-from ..lang import Matrix, Real, Vector, kernel, real, where
-from ..linalg.triangular import Factor, RootRows, UnitRows, push, push_factors, stack_field
-from ..linalg.vectors import add_scaled, clear_matrix, rotate, set_scaled, set_zero
-from ..linalg.views import abreast, groups
+from ..lang import MACHINE, Matrix, Real, Vector, kernel, real, where
+from ..linalg.lanes import lane, shifted_down, sum_packs, sums_to_end, zeros_like
+from ..linalg.triangular import Factor, RootRows, UnitRows, push_factors, stack_field
+from ..linalg.vectors import add_scaled, clear_matrix, set_scaled, set_zero
+from ..linalg.views import blocked, chunks, diagonal_octets, groups, octets, packed
 from ..status import Status
 from .covariance import add_noise
 
+_ROTATIONS = {
+    "weighted_shares": "Each row's part in P h'.",
+    "own": "What each new row takes of the old,",
+    "gained": "and of P h' as far as the later rows make it.",
+}
 
-class Factored:
+
+class Triangular:
+    """What the forms share that keep a triangular matrix. They hold no update back."""
+
+    most_held = 0
+
+    def __init__(self, size: int, stack_rows: int) -> None:
+        vectors = {name: real(shape=size, padded=True) for name in ("cross", "column", "shares")}
+        self.work_fields = {"stack": stack_field(stack_rows, size), **vectors}
+
+    def forget(self, work: Any) -> None:
+        pass
+
+    def settle(self, matrix: Matrix, work: Any) -> None:
+        pass
+
+
+class Factored(Triangular):
     rows: Factor
 
-    def __init__(self, size: int) -> None:
-        self.work_fields = {"stack": stack_field(2 * size, size), "shares": real(shape=size, padded=True)}
+    def __init__(self, size: int, most_rows: int) -> None:
+        super().__init__(size, 2 * size)
+        self.work_fields |= {name: real(doc, size, padded=True) for name, doc in _ROTATIONS.items()}
 
-    def update_row(self, share: Real, before: Real, after: Real) -> tuple[Real, Real]:
-        """Return what a row and the gain so far contribute to the new row, as the innovation variance grows."""
+    def inverse(self, variance: Real) -> Real:
+        """Return what `divisor` needs of the innovation's variance, as it grows row by row."""
         raise NotImplementedError
 
-    @kernel
-    def _weight(self, matrix: Matrix, k: int) -> Real:
-        return self.rows.weight(matrix[k, k]) if matrix[k, k] != 0.0 else 0.0
+    def divisor(self, inverse_before: Real, inverse_after: Real) -> Real:
+        raise NotImplementedError
 
     @kernel
     def _set_alone(self, matrix: Matrix, index: int, variance: Real) -> None:
@@ -39,14 +62,14 @@ class Factored:
     @kernel
     def assign(self, matrix: Matrix, covariance: Matrix, work: Any) -> bool:
         work.stack.count = 0
-        is_valid = push_factors(work.stack, covariance, work.column)
+        is_valid = push_factors(work.stack, covariance)
         if is_valid:
             self.rows.triangularise(matrix, work.stack)
         return is_valid
 
     @kernel
     def restart(self, matrix: Matrix, index: int, variance: Real, work: Any) -> None:
-        weight = self._weight(matrix, index)
+        weight = self.rows.weight(matrix[index, index])
         for k in range(index + 1):
             matrix[k, index] = 0.0
         set_scaled(work.column, 1.0, matrix[index])  # what that row says of the later states must stay
@@ -63,24 +86,38 @@ class Factored:
     def element(self, matrix: Matrix, i: int, j: int, work: Any) -> Real:
         result = 0.0
         for k in range(min(i, j) + 1):
-            result += self._weight(matrix, k) * matrix[k, i] * matrix[k, j]
+            result += self.rows.weight(matrix[k, k]) * matrix[k, i] * matrix[k, j]
         return result
 
     @kernel
-    def find_cross(self, matrix: Matrix, rows: Any, row: Any, work: Any) -> None:
+    def expand(self, matrix: Matrix, first: int, result: Matrix, work: Any) -> None:
+        strips, column = packed(matrix), work.column
+        for i in range(len(result)):
+            for p in range(first // MACHINE.lanes, groups(first + i + 1)):
+                total = zeros_like(strips[p, 0])
+                for k in range(min(first + i + 1, (p + 1) * MACHINE.lanes)):
+                    total += self.rows.weight(matrix[k, k]) * matrix[k, first + i] * strips[p, k]
+                packed(column)[p] = total
+            for j in range(i + 1):
+                result[i, j] = result[j, i] = column[first + j]
+
+    @kernel
+    def find_cross(self, matrix: Matrix, rows: Any, row: Any, work: Any) -> Vector:
+        rows.dots(row, matrix, work.shares)
         set_zero(work.cross)
         for k in range(len(matrix)):
-            add_scaled(work.cross, self._weight(matrix, k) * rows.dot(row, matrix[k]), matrix[k])
+            add_scaled(work.cross, self.rows.weight(matrix[k, k]) * work.shares[k], matrix[k])
+        return work.cross
 
     @kernel
     def propagate(
         self, matrix: Matrix, transition: Any, process: Any, x: Vector, dt_s: Real, args: Any, work: Any
     ) -> int:
         """Thornton's update."""
-        work.stack.count = 0
+        stack, stack.count = work.stack, len(matrix)
         for k in range(len(matrix)):
-            push(work.stack, self._weight(matrix, k), matrix[k])
-        _transform_rows(work.stack.rows, len(matrix), transition, work.transition)
+            stack.weights[k], stack.starts[k] = self.rows.weight(matrix[k, k]), 0
+        transition.transform_rows(stack.rows, matrix, work.transition)
         clear_matrix(work.prior)
         if not push_noise(work.prior, process, x, dt_s, args, work):
             return Status.NUMERICAL_FAILURE
@@ -89,52 +126,90 @@ class Factored:
 
     @kernel
     def project(self, matrix: Matrix, rows: Any, row: Any, work: Any) -> Real:
-        projected = 0.0
-        for k in range(len(matrix)):
-            share = work.shares[k] = rows.dot(row, matrix[k])
-            projected += self._weight(matrix, k) * share * share
-        return projected
+        shares, weighted, terms = octets(work.shares), octets(work.weighted_shares), zeros_like(octets(work.shares)[0])
+        for g in range(len(shares)):  # first, so that the divisions run beside the products
+            weighted[g] = self._weights(diagonal_octets(matrix)[g])
+        rows.dots(row, matrix, work.shares)
+        for g in range(len(shares)):
+            weighted[g] = weighted[g] * shares[g]
+            terms += weighted[g] * shares[g]
+        return sum_packs(terms)
+
+    def _weights(self, diagonal: Vector) -> Vector:
+        return np.array([self.rows.weight(entry) for entry in diagonal])
 
     @kernel
-    def absorb(self, matrix: Matrix, projected: Real, noise: Real, work: Any) -> int:
+    def absorb(
+        self, matrix: Matrix, correction: Vector, innovation: Real, projected: Real, noise: Real, work: Any
+    ) -> int:
+        variance, inverse = noise, self.inverse(noise)
+        for g in range(len(octets(work.shares)) - 1, -1, -1):
+            given, found = (
+                (octets(work.shares)[g], octets(work.weighted_shares)[g]),
+                (octets(work.own)[g], octets(work.gained)[g]),
+            )
+            variance, inverse = self._find_rotations(given, found, variance, inverse)
+        blocks, cross = blocked(matrix), packed(work.cross)
         set_zero(work.cross)
-        before = noise
-        for k in range(len(matrix) - 1, -1, -1):
-            share = work.shares[k]
-            weighted = self._weight(matrix, k) * share
-            after = before + weighted * share
-            if share != 0.0 and after > 0.0:
-                own, gained = self.update_row(share, before, after)
-                rotate(matrix[k], work.cross, own, gained, weighted)
-            before = after
+        for g in range(len(blocks) - 1, -1, -1):
+            own, gained = chunks(work.own, MACHINE.lanes)[g], chunks(work.gained, MACHINE.lanes)[g]
+            rotations = np.copy(own), np.copy(gained), np.copy(chunks(work.weighted_shares, MACHINE.lanes)[g])
+            for p in range(g, len(blocks)):
+                cross[p] = _rotate(blocks[g, p], cross[p], rotations)
+        add_scaled(correction, innovation / (projected + noise), work.cross)
         return Status.OK
+
+    def _find_rotations(self, given: tuple, found: tuple, variance: Real, inverse: Real) -> tuple[Real, Real]:
+        """Given the innovation's variance as the later rows make it, and its `inverse`, return them after these."""
+        (shares, weighted), (own, gained) = given, found
+        after = variance + sums_to_end(weighted * shares)
+        inverses = np.array([self.inverse(one) for one in after])
+        steps = zip(shifted_down(after, 1, variance), after, shifted_down(inverses, 1, inverse), inverses, strict=True)
+        own[:], gained[:] = zip(
+            *(self.rotation(share, *step) for share, step in zip(shares, steps, strict=True)), strict=True
+        )
+        return lane(after[0], 0), lane(inverses[0], 0)
+
+    def rotation(
+        self, share: Real, before: Real, after: Real, inverse_before: Real, inverse_after: Real
+    ) -> tuple[Real, Real]:
+        """Return `own` and `gained` for a row that takes the innovation's variance from `before` to `after`."""
+        divisor = self.divisor(inverse_before, inverse_after)
+        return where(after > 0.0, before * divisor, 1.0), -share * divisor
 
 
 class UD(Factored):
+    """With Bierman's update."""
+
     rows = UnitRows()
 
-    def update_row(self, share: Real, before: Real, after: Real) -> tuple[Real, Real]:
-        """Bierman's update."""
-        return before * (1.0 / after), -share * (1.0 / after)
+    def inverse(self, variance: Real) -> Real:
+        return where(variance > 0.0, 1.0 / variance, 0.0)
+
+    def divisor(self, inverse_before: Real, inverse_after: Real) -> Real:
+        return inverse_after
 
 
 class SquareRoot(Factored):
+    """With Carlson's update. After a measurement without noise, one row is left zero."""
+
     rows = RootRows()
 
-    def update_row(self, share: Real, before: Real, after: Real) -> tuple[Real, Real]:
-        """Carlson's update. After a measurement without noise, one row is left zero."""
-        own = np.sqrt(before / after)
-        return own, where(before > 0.0, -share * own / before, 0.0)
+    def inverse(self, variance: Real) -> Real:
+        return where(variance > 0.0, 1.0 / np.sqrt(variance), 0.0)
+
+    def divisor(self, inverse_before: Real, inverse_after: Real) -> Real:
+        return inverse_before * inverse_after
 
 
-@kernel
-def _transform_rows(rows: Matrix, count: int, transition: Any, entries: Vector) -> None:
-    for g in range(groups(count)):
-        transition.multiply(entries, abreast(rows)[g])
+def _rotate(block: Vector, cross: Real, rotations: tuple[Vector, Vector, Vector]) -> Real:
+    for k, (own, gained, weighted) in reversed(list(enumerate(zip(*rotations, strict=True)))):
+        block[k], cross = own * block[k] + gained * cross, cross + weighted * block[k]
+    return cross
 
 
 @kernel
 def push_noise(spread: Matrix, process: Any, x: Vector, dt_s: Real, args: Any, work: Any) -> bool:
     """Push the rows of `spread` plus the process noise. Says whether that sum is positive semi-definite."""
     add_noise(spread, process, x, dt_s, args)
-    return push_factors(work.stack, spread, work.column)
+    return push_factors(work.stack, spread)

@@ -10,6 +10,8 @@ from ..linalg.vectors import clear_matrix
 from .covariance import Covariance
 from .editing import Screening, screening_fields, weights_field
 from .factored import UD, SquareRoot
+from .few_points import FewUnscentedPoints
+from .few_states import MOST_STATES, FewCovariance, FewSquareRoot, FewUD
 from .information import Information
 from .jacobian import Jacobians
 from .sequential import Pending, Sequential
@@ -23,6 +25,12 @@ _PARTS: dict[FilterKind, tuple[Any, Any]] = {
     FilterKind.CKF5: (CubaturePoints, SquareRoot),
     FilterKind.SRKF: (Jacobians, SquareRoot),
     FilterKind.SRIF: (Jacobians, Information),
+}
+_WRITTEN_OUT: dict[Any, Any] = {
+    Covariance: FewCovariance,
+    UD: FewUD,
+    SquareRoot: FewSquareRoot,
+    UnscentedPoints: FewUnscentedPoints,
 }
 _DENSE_ROWS = DenseRows()
 
@@ -46,29 +54,28 @@ class Filter:
         self.kinds = tuple(kinds)
         size, stored = self.layout.size, self.layout.stored
         batch = max(batch, *(sensor.size for sensor in sensors))
-        used = {kind: _PARTS[kind] for kind in self.kinds}
+        special = _WRITTEN_OUT if size <= MOST_STATES else {}
+        used = {kind: [special.get(part, part) for part in _PARTS[kind]] for kind in self.kinds}
         linearisations = {make: make(process, sensors, batch) for make, _ in used.values()}
-        forms = {make: make(size) for _, make in used.values()}
+        forms = {make: make(size, batch) for _, make in used.values()}
         filters = {kind: Sequential(self.layout, linearisations[a], forms[b]) for kind, (a, b) in used.items()}
         self._filters = Switch({int(kind): one for kind, one in filters.items()})
         self._forms = self._filters.form
         self._screenings = Switch({int(kind): Screening(one, batch) for kind, one in filters.items() if screened})
 
         work = {
-            "cross": real(shape=size, padded=True),
-            "column": real(shape=size, padded=True),
             "correction": real(shape=size, padded=True),
             "probe": real(shape=stored),
             "change": real(shape=stored),
             "pending_count": integer(),
             "pending": nested(Pending, shape=batch),
-            **(screening_fields(batch) if screened else {}),
         }
         for part in (*linearisations.values(), *forms.values()):
             for name, field in part.work_fields.items():  # parts that name the same scratch share the larger
                 work[name] = max(work.get(name, field), field, key=lambda one: one.spec.dtype.itemsize)
         squares = {"prior": real(shape=(size, size), padded=True), "weights": weights_field(batch if screened else 1)}
-        self.Work = struct("Work", work, base=struct("Squares", squares, union=True))
+        screening = screening_fields(batch) if screened else {}
+        self.Work = struct("Work", work, base=struct("Base", screening, base=struct("Squares", squares, union=True)))
         self.estimate_fields = {
             "matrix": real("The covariance, in the filter's form.", (size, size), padded=True),
             "x": real("The state.", stored),
@@ -115,9 +122,7 @@ class Filter:
     @kernel
     def covariance(self, state: Any, first: int, result: Any) -> None:
         """Fill a square array with the covariance of the error states from `first` on."""
-        for i in range(len(result)):
-            for j in range(i + 1):
-                result[i, j] = result[j, i] = self.element(state, first + i, first + j)
+        self._forms.expand(state.config.filter, state.matrix, first, result, state.work)
 
     @kernel
     def element(self, state: Any, i: int, j: int) -> Real:
@@ -142,6 +147,15 @@ class Filter:
     def observe(self, state: Any, sensor: Any, args: Any, measured: Vector, noise: Vector, source: int) -> int:
         """Linearise a measurement and keep it for `fuse` or `fuse_screened`."""
         return self._filters.observe(state.config.filter, state, state.x, sensor, args, measured, noise, source)
+
+    @kernel
+    def observe_each(self, state: Any, sensor: Any, structs: Any, count: int, reading: Any) -> int:
+        """`observe` with each of the first structs as the sensor's one argument, several at once where that can be.
+
+        `reading(struct)` gives the measured numbers, their noise and their source. Nothing else may be pending, and
+        the batch must have room for all the structs.
+        """
+        return self._filters.observe_each(state.config.filter, state, sensor, structs, count, reading)
 
     @kernel
     def fuse(self, state: Any, log: Any) -> int:

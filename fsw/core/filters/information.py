@@ -9,21 +9,21 @@ from typing import Any
 
 import numpy as np
 
-from ..lang import Matrix, Real, Vector, kernel, real
-from ..linalg.triangular import RootRows, push, push_factors, solve, solve_transposed, stack_field
+from ..lang import Matrix, Real, Vector, kernel
+from ..linalg.triangular import RootRows, push, push_factors, solve, solve_transposed
 from ..linalg.vectors import add_scaled, clear_matrix, set_zero
 from ..status import Status
-from .factored import push_noise
+from .factored import Triangular, push_noise
 
 _LEAST_VARIANCE = 1e-200
 _LEAST_NOISE_SHARE = 1e-24
 
 
-class Information:
+class Information(Triangular):
     rows = RootRows()
 
-    def __init__(self, size: int) -> None:
-        self.work_fields = {"stack": stack_field(size, size), "shares": real(shape=size, padded=True)}
+    def __init__(self, size: int, most_rows: int) -> None:
+        super().__init__(size, size)
 
     @kernel
     def reset(self, matrix: Matrix, variances: Vector, work: Any) -> None:
@@ -34,13 +34,13 @@ class Information:
     @kernel
     def assign(self, matrix: Matrix, covariance: Matrix, work: Any) -> bool:
         work.stack.count = 0
-        if not push_factors(work.stack, covariance, work.column) or work.stack.count < len(matrix):
+        if not push_factors(work.stack, covariance) or work.stack.count < len(matrix):
             return False
         self.rows.triangularise(covariance, work.stack)
         for k in range(len(matrix)):
             _unit_vector(work.column, k)
             solve(covariance, work.column)
-            push(work.stack, 1.0, work.column)
+            push(work.stack, 1.0, work.column, 0)
         self.rows.triangularise(matrix, work.stack)
         return True
 
@@ -65,7 +65,7 @@ class Information:
     def _triangularise(self, matrix: Matrix, work: Any) -> None:
         work.stack.count = 0
         for k in range(len(matrix)):
-            push(work.stack, 1.0, matrix[k])
+            push(work.stack, 1.0, matrix[k], 0)
         self.rows.triangularise(matrix, work.stack)
 
     @kernel
@@ -74,9 +74,17 @@ class Information:
         return work.column[i]
 
     @kernel
-    def find_cross(self, matrix: Matrix, rows: Any, row: Any, work: Any) -> None:
+    def expand(self, matrix: Matrix, first: int, result: Matrix, work: Any) -> None:
+        for j in range(len(result)):
+            _covariance_column(matrix, first + j, work.column)
+            for i in range(j, len(result)):
+                result[i, j] = result[j, i] = work.column[first + i]
+
+    @kernel
+    def find_cross(self, matrix: Matrix, rows: Any, row: Any, work: Any) -> Vector:
         self.project(matrix, rows, row, work)
         solve(matrix, work.cross)
+        return work.cross
 
     @kernel
     def propagate(
@@ -103,8 +111,11 @@ class Information:
         return _squared_length(work.cross)
 
     @kernel
-    def absorb(self, matrix: Matrix, projected: Real, noise: Real, work: Any) -> int:
+    def absorb(
+        self, matrix: Matrix, correction: Vector, innovation: Real, projected: Real, noise: Real, work: Any
+    ) -> int:
         solve(matrix, work.cross)
+        add_scaled(correction, innovation / (projected + noise), work.cross)
         self.rows.add_row(matrix, 1.0 / max(noise, max(_LEAST_NOISE_SHARE * projected, _LEAST_VARIANCE)), work.shares)
         return Status.OK
 

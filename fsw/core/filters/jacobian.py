@@ -2,24 +2,22 @@
 
 from typing import Any
 
-from ..lang import Real, Vector, integer, kernel, nested, real, struct, total, where
+from ..lang import Real, Vector, kernel, nested, real, struct
 from ..linalg.sparse import DenseRows, SparseMatrix, SparseRows
 from ..linalg.views import run_of
 from ..status import Status
 
 
 class Jacobians:
-    """Every linearisation has `accepts`, `predict`, `linearise`, `rows` and `products`."""
+    """Every linearisation has `work_fields`, `accepts`, `predict`, `linearise`, `rows` and `products`."""
 
     def __init__(self, process: Any, sensors: list[Any], most_rows: int) -> None:
         size, stored = process.layout.size, process.layout.stored
         self.process = process
         self.transition = SparseMatrix(process.transition(*process.placeholders()))
-        self._width = max(sensor.width for sensor in sensors)
-        self._dense = 2 * self._width > size
-        self.products = DenseRows() if self._dense else SparseRows()
-        sparse = {"partials": real(shape=self._width), "columns": integer(shape=self._width)}
-        row = struct("Row", {"partials": real(shape=size, padded=True)} if self._dense else sparse)
+        width = max(sensor.width for sensor in sensors)
+        self.products: Any = DenseRows() if 2 * width > size else SparseRows([c for s in sensors for c in s.columns])
+        row = struct("Row", self.products.fields(size))
         self.work_fields = {
             "before": real(shape=stored),
             "transition": real(shape=self.transition.entry_count),
@@ -49,21 +47,12 @@ class Jacobians:
         """Fill the rows from `first` on, and their innovations, for a measurement about the state x."""
         work = state.work
         rows, pending = run_of(work.rows[first], sensor.size), run_of(work.pending[first], sensor.size)
-        self._fill(rows, pending, x, sensor, args, measured)
+        self.fill(rows, pending, x, sensor, args, measured)
         return Status.OK
 
-    def _fill(self, rows: Any, pending: Any, x: Vector, sensor: Any, args: Any, measured: Vector) -> None:
+    def fill(self, rows: Any, pending: Any, x: Vector, sensor: Any, args: Any, measured: Vector) -> None:
         predicted, gradients = sensor.linearised(x, args)
         innovations = sensor.minus(measured, predicted)
         for row, entry, innovation, gradient in zip(rows, pending, innovations, gradients, strict=True):
             entry.innovation = innovation
-            if self._dense:
-                row.partials = [in_column(gradient, k) for k in range(len(row.partials))]
-            else:
-                padding = self._width - len(gradient)
-                row.partials = [*gradient.values(), *[0.0] * padding]
-                row.columns = [*gradient, *[0] * padding]
-
-
-def in_column(gradient: dict, index: int) -> Real:
-    return total(where(column == index, slope, 0.0) for column, slope in gradient.items())
+            self.products.store(row, gradient)

@@ -8,11 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from ..lang import MACHINE, Matrix, Real, Vector, integer, kernel, nested, real, struct
+from ..lang import Matrix, Real, Vector, integer, kernel, nested, real, struct
 from ..lang.structs import MOST_LANES
-from ..linalg.symmetric import subtract_outer
-from ..linalg.vectors import add_scaled, clear_matrix, set_scaled, set_zero
-from ..linalg.views import abreast, groups
+from ..linalg.symmetric import add_squares_below, mirror
+from ..linalg.vectors import add_scaled, clear_matrix, set_sum_and_difference, set_zero
+from ..linalg.views import abreast, groups, tiled
+
+_PAIRS = MOST_LANES // 2  # of axes at a time; each gives two directions
 
 
 class Unscented:
@@ -31,7 +33,6 @@ class Unscented:
             "bends": real(shape=(self.size, outputs), padded=True),
             "spread": real("Further covariance, never indefinite.", (outputs, outputs), padded=True),
             "mean": real(shape=outputs, padded=True),
-            "spare": real(shape=outputs, padded=True),
             "bend_weight": real(),
             "mean_weight": real(),
         }
@@ -51,7 +52,7 @@ class Unscented:
     @kernel
     def along_axes(self, function: Any, root: Matrix, config: Any, work: Any, args: Any, moments: Any) -> None:
         distance_squared, moments.bend_weight, moments.mean_weight = self.weights(config)
-        function.centre(abreast(root)[0], work, args)
+        function.centre(work, args)
         for g in range(groups(self.size)):
             slopes, bends = abreast(moments.slopes)[g], abreast(moments.bends)[g]
             function.differences(abreast(root)[g], np.sqrt(distance_squared), work, args, slopes, bends)
@@ -89,10 +90,10 @@ class Cubature(Unscented):
         }
 
     def work_fields(self) -> dict[str, Any]:
-        pair = struct("Pair", {"first": integer(), "second": integer(), "sign": real()})
+        pair = struct("Pair", {"first": integer(), "second": integer()})
         return {
             "directions": real(shape=(MOST_LANES, self.size), padded=True),
-            "pairs": nested(pair, shape=MOST_LANES),
+            "pairs": nested(pair, shape=_PAIRS),
         }
 
     def accepts(self, config: Any) -> Any:
@@ -105,36 +106,29 @@ class Cubature(Unscented):
     def integrate(self, function: Any, root: Matrix, config: Any, work: Any, args: Any, moments: Any) -> None:
         self.along_axes(function, root, config, work, args, moments)
         clear_matrix(moments.excess)
-        first, second, sign = 0, 1, 1.0
-        remaining, distance = self.size * (self.size - 1), np.sqrt(0.5 * (self.size + 2.0))
-        for group in range(groups(remaining)):
-            count = min(remaining - group * MACHINE.lanes, MACHINE.lanes)
-            for lane in range(count):
-                pair = work.pairs[lane]
-                pair.first, pair.second, pair.sign = first, second, sign
-                set_scaled(work.directions[lane], sign, root[second])
-                add_scaled(work.directions[lane], 1.0, root[first])
-                sign = -sign
-                if sign > 0.0:
-                    first, second = (first, second + 1) if second + 1 < self.size else (first + 1, first + 2)
-            slopes, bends = abreast(moments.pair_slopes)[0], abreast(moments.pair_bends)[0]
-            function.differences(abreast(work.directions)[0], distance, work, args, slopes, bends)
-            for lane in range(count):
-                self._add_pair(moments, work.pairs[lane], moments.pair_slopes[lane], moments.pair_bends[lane])
+        first, second, remaining = 0, 1, self.size * (self.size - 1) // 2
+        distance, slope_weight = np.sqrt(0.5 * (self.size + 2.0)), 1.0 / (self.size + 2.0)
+        bend_weight = 2.0 * slope_weight * slope_weight
+        while remaining > 0:
+            count = min(remaining, _PAIRS)
+            for k in range(count):
+                work.pairs[k].first, work.pairs[k].second = first, second
+                set_sum_and_difference(work.directions[2 * k], work.directions[2 * k + 1], root[first], root[second])
+                first, second = (first, second + 1) if second + 1 < self.size else (first + 1, first + 2)
+            for g in range(groups(2 * count)):
+                slopes, bends = abreast(moments.pair_slopes)[g], abreast(moments.pair_bends)[g]
+                function.differences(abreast(work.directions)[g], distance, work, args, slopes, bends)
+            for k in range(count):
+                _add_pair(moments, work.pairs[k], k, slope_weight, bend_weight)
+            for k in range(2 * count, 2 * _PAIRS):
+                set_zero(moments.pair_slopes[k])
+                set_zero(moments.pair_bends[k])
+            add_squares_below(moments.spread, moments.pair_slopes, slope_weight)
+            add_squares_below(moments.spread, moments.pair_bends, bend_weight)
+            remaining -= count
+        mirror(moments.spread)
         for k in range(self.size):
             add_scaled(moments.slopes[k], 1.0, moments.excess[k])
-
-    @kernel
-    def _add_pair(self, moments: Any, pair: Any, slope: Vector, bend: Vector) -> None:
-        slope_weight = 1.0 / (self.size + 2.0)
-        bend_weight = 2.0 * slope_weight * slope_weight
-        add_scaled(slope, -1.0, moments.slopes[pair.first])
-        add_scaled(slope, -pair.sign, moments.slopes[pair.second])
-        add_scaled(moments.excess[pair.first], slope_weight, slope)
-        add_scaled(moments.excess[pair.second], slope_weight * pair.sign, slope)
-        add_scaled(moments.mean, bend_weight, bend)
-        add_outer(moments, slope_weight, slope)
-        add_outer(moments, bend_weight, bend)
 
     @kernel
     def term_count(self) -> int:
@@ -148,6 +142,14 @@ class Cubature(Unscented):
 
 
 @kernel
-def add_outer(moments: Any, weight: Real, row: Vector) -> None:
-    set_scaled(moments.spare, -weight, row)
-    subtract_outer(moments.spread, moments.spare, row)
+def _add_pair(moments: Any, pair: Any, k: int, slope_weight: Real, bend_weight: Real) -> None:
+    """Take in the points along the sum and along the difference of two axes."""
+    for t in range(len(tiled(moments.mean))):
+        slopes, excess = tiled(moments.slopes)[t], tiled(moments.excess)[t]
+        pair_slopes, pair_bends = tiled(moments.pair_slopes)[t], tiled(moments.pair_bends)[t]
+        first, second = np.copy(slopes[pair.first]), np.copy(slopes[pair.second])
+        along_sum, along_difference = pair_slopes[2 * k] - first - second, pair_slopes[2 * k + 1] - first + second
+        pair_slopes[2 * k], pair_slopes[2 * k + 1] = along_sum, along_difference
+        excess[pair.first] += slope_weight * (along_sum + along_difference)
+        excess[pair.second] += slope_weight * (along_sum - along_difference)
+        tiled(moments.mean)[t] += bend_weight * (pair_bends[2 * k] + pair_bends[2 * k + 1])

@@ -14,7 +14,6 @@ from ..lang import Matrix, Real, Struct, Vector, flag, integer, kernel, nanoseco
 from ..linalg.sparse import DenseRows, SparseMatrix
 from ..linalg.views import clear, copy
 from .covariance import Covariance
-from .jacobian import in_column
 
 
 class Reading(Struct):
@@ -36,7 +35,7 @@ class Refit:
     def __init__(self, process: Any, sensor: Any, sources: int, capacity: int) -> None:
         self.process, self.sensor, self.layout, self.capacity = process, sensor, process.layout, capacity
         size, stored = self.layout.size, self.layout.stored
-        self.form, self.products = Covariance(size), DenseRows()
+        self.form, self.products = Covariance(size, sensor.size), DenseRows()
         self.transition = SparseMatrix(process.transition(*process.placeholders()))
 
         class Epoch(Struct):
@@ -62,12 +61,10 @@ class Refit:
             has_failed: int = flag("1 after a numerical failure, until the next start.")
             epochs: Any = nested(Epoch, shape=capacity)
 
-        class Work(Struct):
+        class Work(struct("Form", self.form.work_fields)):  # type: ignore[misc]
             saved: Track = nested(Track)
-            rows: Any = nested(struct("Row", {"partials": real(shape=size, padded=True)}), shape=sensor.size)
+            rows: Any = nested(struct("Row", self.products.fields(size)), shape=sensor.size)
             prior: Matrix = real(shape=(size, size), padded=True)
-            cross: Vector = real(shape=size, padded=True)
-            column: Vector = real(shape=size, padded=True)
             residuals: Vector = real(shape=sensor.size)
             before: Vector = real(shape=stored)
             probe: Vector = real(shape=stored)
@@ -214,18 +211,18 @@ class Refit:
             innovation = work.residuals[k] - self.products.dot(work.rows[k], track.deviation)
             weighted = innovation / (projected + noise)
             if innovation * weighted <= config.gate_sigma * config.gate_sigma:
-                self.form.absorb(track.matrix, projected, noise, work)
-                track.deviation = track.deviation + work.cross * weighted
+                self.form.absorb(track.matrix, track.deviation, innovation, projected, noise, work)
                 track.squares, track.fused = track.squares + innovation * weighted, track.fused + 1
             else:
                 has_passed = False
+        self.form.settle(track.matrix, work)
         return has_passed
 
     def _linearise(self, work: Any, x: Vector, config: Any, reading: Reading) -> None:
         predicted, gradients = self.sensor.linearised(x, (config, reading))
         work.residuals = self.sensor.minus(reading.value[: self.sensor.size], predicted)
         for row, gradient in zip(work.rows, gradients, strict=True):
-            row.partials = [in_column(gradient, k) for k in range(self.layout.size)]
+            self.products.store(row, gradient)
 
     @kernel
     def _undo_if_unsound(self, window: Any, track: Any, work: Any) -> None:

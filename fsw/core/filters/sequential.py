@@ -6,8 +6,10 @@ from typing import Any
 from ..lang import Real, Struct, Vector, choice, integer, kernel, real
 from ..linalg.symmetric import copy_matrix
 from ..linalg.vectors import set_zero
-from ..linalg.views import packed
+from ..linalg.views import abreast, chunks, groups, run_of
 from ..status import Status, Verdict, worse
+from .jacobian import Jacobians
+from .shortcuts import shortcut
 
 
 class Pending(Struct):
@@ -27,6 +29,7 @@ class Sequential:
     def __init__(self, layout: Any, linearisation: Any, form: Any) -> None:
         self.layout, self.linearisation, self.form = layout, linearisation, form
         self.products = linearisation.products
+        self.observe_each = self._observe_abreast if isinstance(linearisation, Jacobians) else self._observe_in_turn
 
     @kernel
     def predict(self, state: Any, dt_s: Real, args: Any) -> int:
@@ -41,15 +44,34 @@ class Sequential:
         if first + sensor.size > len(work.pending):
             return Status.BAD_INPUT
         work.pending_count = first + sensor.size
-        for k in range(sensor.size):
-            entry = work.pending[first + k]
-            entry.noise, entry.excluded = noise[k], Verdict.FUSED
-            entry.sensor, entry.component, entry.source = sensor.number, k, source
+        _enter(run_of(work.pending[first], sensor.size), sensor, noise, source)
         return self.linearisation.linearise(state, self.form, x, sensor, args, measured, first)
 
     @kernel
+    def _observe_in_turn(self, state: Any, sensor: Any, structs: Any, count: int, reading: Any) -> int:
+        status = Status.OK
+        for k in range(count):
+            measured, noise, source = reading(structs[k])
+            status = worse(status, self.observe(state, state.x, sensor, (structs[k],), measured, noise, source))
+        return status
+
+    @kernel
+    def _observe_abreast(self, state: Any, sensor: Any, structs: Any, count: int, reading: Any) -> int:
+        work = state.work
+        rows, pending = abreast(chunks(work.rows, sensor.size)), abreast(chunks(work.pending, sensor.size))
+        for g in range(groups(count)):
+            self._observe_one(rows[g], pending[g], state.x, sensor, abreast(structs)[g], reading)
+        work.pending_count = count * sensor.size
+        return Status.OK
+
+    def _observe_one(self, rows: Any, pending: Any, x: Vector, sensor: Any, struct: Any, reading: Any) -> None:
+        measured, noise, source = reading(struct)
+        _enter(pending, sensor, noise, source)
+        self.linearisation.fill(rows, pending, x, sensor, (struct,), measured)
+
+    @kernel
     def sweep(self, state: Any, gate_sigma: Real, log: Any) -> int:
-        """Take each pending row through innovation, gate and fusion. The state's correction is left pending."""
+        """Take each pending row through innovation, gate and fusion. `commit` makes the result the estimate."""
         work = state.work
         rows, status = self.linearisation.rows(work), Status.OK
         set_zero(work.correction)
@@ -65,12 +87,13 @@ class Sequential:
             verdict = _gate(innovation, variance, entry.noise, gate_sigma)
             _note(record, entry, innovation, variance, verdict)
             if verdict == Verdict.FUSED:
-                status = worse(status, self.form.absorb(state.matrix, projected, entry.noise, work))
-                _add_scaled(packed(work.correction), packed(work.cross), innovation / variance)
+                absorbed = self.form.absorb(state.matrix, work.correction, innovation, projected, entry.noise, work)
+                status = worse(status, absorbed)
         return status
 
     @kernel
     def commit(self, state: Any, log: Any) -> None:
+        self.form.settle(state.matrix, state.work)
         self._correct(state.x, state.work.correction)
         log.record_count += state.work.pending_count
         state.work.pending_count = 0
@@ -91,13 +114,18 @@ class Sequential:
         work, iterations = state.work, state.config.iterations
         if log.record_count + sensor.size > len(log.records):
             return Status.BAD_INPUT
-        if iterations > 1:
+        if shortcut(self.linearisation, self.form, sensor)(state, args, measured, noise, source, log):
+            return Status.OK
+        is_held = sensor.size <= self.form.most_held  # the matrix then stays the prior until the commit
+        if iterations > 1 and not is_held:
             copy_matrix(work.prior, state.matrix)
         work.probe = state.x
         status = Status.OK
         for iteration in range(iterations):
             if iteration > 0:
-                copy_matrix(state.matrix, work.prior)
+                self.form.forget(work)
+                if not is_held:
+                    copy_matrix(state.matrix, work.prior)
                 work.probe = self.layout.plus(state.x, work.correction)
             work.pending_count = 0
             status = worse(Status.OK, self.observe(state, work.probe, sensor, args, measured, noise, source))
@@ -107,6 +135,12 @@ class Sequential:
             status = worse(status, self.sweep(state, state.config.gate_sigma, log))
         self.commit(state, log)
         return status
+
+
+def _enter(pending: Any, sensor: Any, noise: Vector, source: int) -> None:
+    for k, entry in enumerate(pending):
+        entry.noise, entry.excluded = noise[k], Verdict.FUSED
+        entry.sensor, entry.component, entry.source = sensor.number, k, source
 
 
 @kernel
@@ -122,7 +156,3 @@ def _gate(innovation: Real, variance: Real, noise: Real, gate_sigma: Real) -> in
 def _note(record: Any, entry: Any, innovation: Real, variance: Real, verdict: int) -> None:
     record.sensor, record.component, record.source = entry.sensor, entry.component, entry.source
     record.innovation, record.variance, record.verdict = innovation, variance, verdict
-
-
-def _add_scaled(result: Vector, vector: Vector, factor: Real) -> None:
-    result += vector * factor

@@ -57,3 +57,21 @@ def jacobian(outputs: Any, inputs: Any) -> np.ndarray:
     seeds: dict[int, Gradient] = {variable.serial: {k: 1.0} for k, variable in enumerate(variables)}
     rows = gradients(list(np.ravel(outputs)), lambda node: seeds.get(node.serial))
     return lift_all([[row.get(k, 0.0) for k in range(len(variables))] for row in rows])
+
+
+def is_affine(outputs: Any, inputs: Any) -> bool:
+    """Say whether the outputs are linear in the inputs but for a constant, as far as their arithmetic shows."""
+    variables, degrees = {variable.serial for variable in np.ravel(inputs)}, dict[int, int]()
+    for node in ancestors(lift_all(outputs).flat):
+        inner = [degrees[arg.serial] for arg in node.args]
+        if node.op == "mul":
+            degrees[node.serial] = sum(inner)
+        elif (
+            node.op in ("add", "sub", "neg")
+            or (node.op == "div" and not inner[1])
+            or (node.op == "select" and not inner[0])
+        ):
+            degrees[node.serial] = max(inner)
+        else:
+            degrees[node.serial] = 2 if any(inner) else int(node.serial in variables)
+    return max(degrees.values()) <= 1

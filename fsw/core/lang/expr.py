@@ -194,7 +194,7 @@ def _select(condition: Any, if_true: Any, if_false: Any) -> Any:
 
 
 def where(condition: Any, if_true: Any, if_false: Any) -> Any:
-    """Choose without branching; both sides are computed."""
+    """Choose between two values. Both may be computed, so neither may depend on being chosen."""
     values = (condition, if_true, if_false)
     if any(np.asarray(value, object if isinstance(value, Expr) else None).dtype == object for value in values):
         return elementwise(_select, *values)

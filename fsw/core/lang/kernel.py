@@ -21,6 +21,7 @@ class Machine:
     fused: bool = False  # a multiplication and an addition may be rounded once
     checked: bool = False  # an index out of bounds raises IndexError
     narrow: bool = False  # layouts are made for this machine alone, so scratch needs no room for more lanes
+    estimates: bool = False  # the back end may refine the processor's estimates of 1 / x and 1 / sqrt(x)
 
 
 MACHINE = Machine()
@@ -37,7 +38,10 @@ def kernel(function: F) -> F:
 
 
 def view(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Mark a function from one layout to another: in a kernel it shows the same memory in the new way."""
+    """Mark a function from one layout to another: in a kernel it shows the same memory in the new way.
+
+    If it gives a `Field`, what is shown begins at that field's offset.
+    """
     function.flight_role = "view"  # type: ignore[attr-defined]
     return function
 

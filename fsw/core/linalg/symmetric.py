@@ -5,39 +5,53 @@ from typing import Any
 import numpy as np
 
 from ..lang import MACHINE, Matrix, Real, Vector, kernel
-from .lanes import gathered, mirrored_block, transposed_block
-from .views import blocked, by_lanes, groups, packed, panels, tile_squares, tiled
+from ..lang.expr import lift
+from .lanes import as_packs, gathered, mirrored_block, transposed_block, zeros_like
+from .views import (
+    blocked,
+    by_lanes,
+    chunks,
+    columns_of,
+    groups,
+    packed,
+    panel_blocks,
+    panels,
+    tile_squares,
+    tiled,
+    tiled_among,
+)
+
+_MOST_GATHERED = 24  # numbers in a block; for more, transposing its mirror image takes fewer shuffles
 
 
 @kernel
-def subtract_outer(matrix: Matrix, left: Vector, right: Vector) -> None:
-    """matrix -= left right'. The result is exactly symmetric when both are the same vector."""
-    for t in range(len(tiled(right))):
-        tile = np.copy(tiled(right)[t])
-        rows = tiled(matrix)[t]
-        for i in range(len(left)):
-            rows[i] -= left[i] * tile
+def add_outer(matrix: Matrix, weight: Real, row: Vector) -> None:
+    """matrix += weight row' row, symmetric but for rounding."""
+    for t in range(len(tiled(row))):
+        tile, strip = weight * tiled(row)[t], tiled(matrix)[t]
+        for i in range(len(row)):
+            strip[i] += row[i] * tile
 
 
 @kernel
-def subtract_square(matrix: Matrix, vector: Vector, factor: Real | None) -> None:
-    """matrix -= factor vector vector', exactly symmetric. A factor of None saves its multiplications."""
-    by_lanes(_subtract_square_mirrored, _subtract_square_whole)(matrix, vector, factor)
+def subtract_squares(matrix: Matrix, rows: Matrix, factor: Real | None) -> None:
+    """matrix -= factor rows' rows, exactly symmetric, in one pass. A factor of None saves its multiplications."""
+    by_lanes(_subtract_squares_mirrored, _subtract_squares_whole)(matrix, rows, factor)
 
 
 @kernel
-def _subtract_square_whole(matrix: Matrix, vector: Vector, factor: Real | None) -> None:
-    for t in range(len(tiled(vector))):
-        tile = np.copy(tiled(vector)[t])
-        rows = tiled(matrix)[t]
-        for i in range(len(vector)):
-            rows[i] -= _term(vector[i], tile, factor)
+def _subtract_squares_whole(matrix: Matrix, rows: Matrix, factor: Real | None) -> None:
+    tiles = tiled_among(rows, len(rows))
+    for t in range(len(tiles)):
+        tile, strip = np.copy(tiles[t]), tiled_among(matrix, len(rows))[t]
+        for i in range(len(matrix)):
+            strip[i] = _less_products(strip[i], columns_of(rows)[i], tile, factor)
 
 
 @kernel
-def _subtract_square_mirrored(matrix: Matrix, vector: Vector, factor: Real | None) -> None:
+def _subtract_squares_mirrored(matrix: Matrix, rows: Matrix, factor: Real | None) -> None:
     """Without vectors, it is cheaper to store an element twice than to work it out twice."""
-    squares, tiles = tile_squares(matrix), tiled(vector)
+    squares, tiles = tile_squares(matrix, len(rows)), tiled_among(rows, len(rows))
     for j in range(len(tiles)):
         tile = np.copy(tiles[j])
         _subtract_on_diagonal(squares[j, j], tile, factor)
@@ -45,18 +59,39 @@ def _subtract_square_mirrored(matrix: Matrix, vector: Vector, factor: Real | Non
             _subtract_off_diagonal(squares[i, j], squares[j, i], tiles[i], tile, factor)
 
 
-def _term(left: Real, right: Any, factor: Real | None) -> Any:
-    return left * right if factor is None else (left * right) * factor
+def _less_products(value: Any, lefts: Vector, rights: Any, factor: Real | None) -> Any:
+    for left, right in zip(lefts, rights, strict=True):
+        value = value - (left * right if factor is None else (left * right) * factor)
+    return value
 
 
-def _subtract_on_diagonal(square: Matrix, tile: Vector, factor: Real | None) -> None:
-    for i, j in zip(*np.tril_indices(len(tile)), strict=True):
-        square[i, j] = square[j, i] = square[i, j] - _term(tile[i], tile[j], factor)
+def _subtract_on_diagonal(square: Matrix, tile: Matrix, factor: Real | None) -> None:
+    for i, j in zip(*np.tril_indices(len(square)), strict=True):
+        square[i, j] = square[j, i] = _less_products(square[i, j], tile[:, i], tile[:, j], factor)
 
 
-def _subtract_off_diagonal(lower: Matrix, upper: Matrix, left: Vector, right: Vector, factor: Real | None) -> None:
+def _subtract_off_diagonal(lower: Matrix, upper: Matrix, left: Matrix, right: Matrix, factor: Real | None) -> None:
     for i, j in np.ndindex(lower.shape):
-        lower[i, j] = upper[j, i] = lower[i, j] - _term(left[i], right[j], factor)
+        lower[i, j] = upper[j, i] = _less_products(lower[i, j], left[:, i], right[:, j], factor)
+
+
+@kernel
+def add_squares_below(matrix: Matrix, rows: Matrix, weight: Real) -> None:
+    """matrix += weight rows' rows, for a pack's worth of rows. What lies above the diagonal awaits `mirror`."""
+    for p in range(len(packed(rows))):
+        tile, strip = np.copy(packed(rows)[p]), chunks(packed(matrix)[p], 2)
+        for i in range(p * MACHINE.lanes // 2, len(strip)):
+            strip[i] += weight * _panel_product(chunks(columns_of(rows), 2)[i], tile)
+
+
+@kernel
+def mirror(matrix: Matrix) -> None:
+    """Copy the lower triangle to the upper."""
+    blocks = blocked(matrix)
+    for j in range(len(blocks)):
+        blocks[j, j] = mirrored_block(blocks[j, j])
+        for i in range(j + 1, len(blocks)):
+            blocks[j, i] = transposed_block(blocks[i, j])
 
 
 @kernel
@@ -106,9 +141,7 @@ def transform_small(matrix: Matrix, factor: Any, entries: Vector) -> None:
 def _small_congruence(matrix: Matrix, factor: Any, entries: Vector) -> Matrix:
     """Return F (matrix F') as [row][pack], with rows of zeros to fill the last block."""
     lanes, transition = MACHINE.lanes, factor.load(entries)
-    packs = np.array(
-        [[gathered(column[j : j + lanes]) for j in range(0, factor.size, lanes)] for column in transition.T]
-    )
+    packs = np.array([as_packs(column) for column in transition.T])
     padding = np.zeros((-factor.size % lanes, packs.shape[1]))
     return np.concatenate([_panel_product(transition, _panel_product(matrix, packs)), padding])
 
@@ -136,9 +169,29 @@ def transform_dense(matrix: Matrix, factor: Any, entries: Vector, scratch: Matri
                 blocks[j, i] = transposed_block(block)
 
 
+@kernel
+def transform_rows_dense(result: Matrix, upper: Matrix, factor: Any, entries: Vector) -> None:
+    """result = upper F', for an F as `transform_dense` takes. The upper-triangular matrix is used up."""
+    rows, blocks = panel_blocks(entries, factor.size), blocked(upper)
+    for j in range(len(blocks)):
+        for k in range(j, len(blocks)):
+            blocks[j, k] = transposed_block(blocks[j, k])
+        for i in range(len(blocks)):
+            total = zeros_like(blocks[j, j])
+            for k in range(j, len(blocks)):
+                total = _plus_panel_product(total, rows[i, k], blocks[j, k])
+            blocked(result)[j, i] = transposed_block(total)
+
+
+def _plus_panel_product(total: Any, rows: Matrix, columns: Any) -> Any:
+    for k in range(len(columns)):
+        total = total + np.array([weight * columns[k] for weight in rows[:, k]])
+    return total
+
+
 def _panel_product(rows: Matrix, columns: Any) -> Any:
     """Multiply with all the sums advancing side by side."""
-    return sum(np.array([weight * columns[k] for weight in rows[:, k]]) for k in range(len(columns)))
+    return _plus_panel_product(0.0, rows, columns)
 
 
 def add_symmetric(columns: Matrix, lower: Matrix) -> None:
@@ -146,6 +199,13 @@ def add_symmetric(columns: Matrix, lower: Matrix) -> None:
 
     Whole packs are stored, because a pack cannot be loaded until narrower stores into it have reached the cache.
     """
-    addend = np.tril(lower) + np.tril(lower, -1).T
-    for j, i in np.ndindex(columns.shape):
-        columns[j, i] += gathered(addend[i, j * MACHINE.lanes : (j + 1) * MACHINE.lanes])
+    lanes, size = MACHINE.lanes, len(lower)
+    whole = np.pad(np.tril(lower) + np.tril(lower, -1).T, (0, -size % lanes))
+    for i, j in np.ndindex(len(columns), len(columns)):
+        rows, places = np.s_[i * lanes : (i + 1) * lanes], np.s_[j * lanes : (j + 1) * lanes]
+        if j >= i and sum(not lift(x).equals(0) for x in whole[rows, places].flat) > _MOST_GATHERED:
+            below = [gathered(row) for row in np.pad(lower, (0, -size % lanes))[places, rows]]
+            block = mirrored_block(below) if i == j else transposed_block(below)
+        else:
+            block = [gathered(row) for row in whole[rows, places]]
+        columns[j, rows] += block[: size - i * lanes]

@@ -1,52 +1,64 @@
 """Upper-triangular factors of a symmetric matrix, held as weighted rows: the matrix is sum(w row row')."""
 
+from functools import cache
 from typing import Any
 
 import numpy as np
 
-from ..lang import MACHINE, Matrix, Real, Vector, integer, kernel, nested, real, struct
-from .vectors import add_scaled, rotate, set_scaled, set_zero
-from .views import tiled
+from ..lang import MACHINE, Matrix, Real, Switch, Vector, constant, integer, kernel, nested, real, struct, where
+from .lanes import zeroed_before, zeros_like
+from .small import TINY, is_negligible, is_pivot, is_semi_definite
+from .vectors import clear_matrix, rotate, set_scaled, set_zero
+from .views import from_column, tile_width, tiled
 
-_TINY = 1e-290  # a smaller pivot counts as zero, so that its inverse is finite
-_ROUNDING = 1e-14  # of a diagonal element: elimination may leave this much where it should leave nothing
-_INDEFINITE = 1e-9  # of a diagonal element: a pivot further below zero is no accident of rounding
+_MOST_BANDS = 5
 
 
 def stack_field(rows: int, size: int) -> Any:
     """Declare room for weighted rows that are to be made triangular."""
-    fields = {"rows": real(shape=(rows, size), padded=True), "weights": real(shape=rows), "count": integer()}
+    fields = {
+        "rows": real(shape=(rows, size), padded=True),
+        "unit": real("The last pivot's row, scaled to 1 on the diagonal.", size, padded=True),
+        "weights": real(shape=rows),
+        "starts": integer("How many zeros each row, and each after it, begins with.", rows),
+        "count": integer(),
+    }
     return nested(struct("Stack", fields))
 
 
 @kernel
-def push(stack: Any, weight: Real, row: Vector) -> None:
-    set_scaled(stack.rows[stack.count], 1.0, row)
-    stack.weights[stack.count] = weight
-    stack.count += 1
+def push(stack: Any, weight: Real, row: Vector, start: int) -> None:
+    count = stack.count
+    set_scaled(stack.rows[count], 1.0, row)
+    stack.weights[count], stack.starts[count], stack.count = weight, start, count + 1
 
 
 @kernel
-def push_factors(stack: Any, matrix: Matrix, diagonal: Vector) -> bool:
-    """Push rows that sum to a symmetric matrix, which is used up. Says whether it was positive semi-definite."""
+def push_factors(stack: Any, matrix: Matrix) -> bool:
+    """Push rows that sum to a symmetric matrix. Says whether it was positive semi-definite."""
+    first = stack.count
     for k in range(len(matrix)):
-        diagonal[k] = matrix[k, k]
-    for k in range(len(matrix)):
-        pivot = matrix[k, k]
-        if not pivot >= -_INDEFINITE * diagonal[k] - _TINY:
+        count, row = stack.count, stack.rows[stack.count]
+        for t in range(len(tiled(row))):
+            tile, strip, start = np.copy(tiled(matrix[k])[t]), tiled(stack.rows)[t], k - t * tile_width(tiled(row))
+            for i in range(first, count if start < tile_width(tiled(row)) else first):
+                if stack.rows[i, k] != 0.0:
+                    tile -= (stack.weights[i] * stack.rows[i, k]) * strip[i]
+            tiled(row)[t] = zeroed_before(tile, start)
+        if is_pivot(row[k], matrix[k, k]):
+            stack.weights[count], stack.starts[count], stack.count = 1.0 / row[k], k, count + 1
+        elif not (is_semi_definite(row[k], matrix[k, k]) and _is_empty(matrix, row, k)):
             return False
-        if pivot > _ROUNDING * diagonal[k] + _TINY:
-            for j in range(k):
-                matrix[k, j] = 0.0
-            push(stack, 1.0 / pivot, matrix[k])
-            for i in range(k + 1, len(matrix)):
-                if matrix[k, i] != 0.0:
-                    add_scaled(matrix[i], -matrix[k, i] * stack.weights[stack.count - 1], matrix[k])
-        else:
-            for j in range(k + 1, len(matrix)):
-                if not matrix[k, j] * matrix[k, j] <= _INDEFINITE * diagonal[k] * diagonal[j] + _TINY:
-                    return False
     return True
+
+
+@kernel
+def _is_empty(matrix: Matrix, row: Vector, k: int) -> bool:
+    """Say whether what is left of row k may follow a pivot of zero."""
+    is_empty = True
+    for j in range(k + 1, len(matrix)):
+        is_empty &= row[j] == 0.0 or is_negligible(row[j], matrix[k, k], matrix[j, j])
+    return is_empty
 
 
 class Factor:
@@ -56,51 +68,49 @@ class Factor:
         raise NotImplementedError
 
     def weight(self, diagonal: Real) -> Real:
-        """Return the weight of the row that has that diagonal element, which is not zero."""
+        """Return the weight of the row that has that diagonal element. If that is zero, so is the row."""
         raise NotImplementedError
 
     @kernel
-    def triangularise(self, matrix: Matrix, stack: Any) -> None:
-        """Reduce a stack, whose weights are not negative, by weighted modified Gram-Schmidt. It is used up."""
-        rows, tiles, width = stack.rows, len(tiled(matrix[0])), _tile_width(tiled(matrix[0])[0])
+    def triangularise(self, matrix: Matrix, stack: Any) -> bool:
+        """Reduce a stack, which is used up, by weighted modified Gram-Schmidt.
+
+        Says whether its sum was positive semi-definite, as it is unless some weights are negative.
+        """
+        used = 0
+        clear_matrix(matrix)
+        set_zero(stack.unit)
         for k in range(len(matrix)):
-            row, first = matrix[k], k // width
-            for t in range(first, tiles):
-                total = tiled(rows)[t, 0] * (stack.weights[0] * rows[0, k] if stack.count else 0.0)
-                for i in range(1, stack.count):
-                    total += (stack.weights[i] * rows[i, k]) * tiled(rows)[t, i]
-                tiled(row)[t] = total
+            while used < stack.count and stack.starts[used] <= k:
+                used += 1
+            row = matrix[k]
+            _bands(row).reduce(k // MACHINE.lanes, stack, row, k, used)
             pivot = row[k]
-            if pivot <= _TINY:
+            if pivot < 0.0:
+                return False
+            if pivot <= TINY:
                 set_zero(row)
-                continue
-            for t in range(tiles - 1, first - 1, -1):  # column k is needed to the last
-                tile = tiled(row)[t] * (1.0 / pivot)
-                for i in range(stack.count):
-                    tiled(rows)[t, i] -= rows[i, k] * tile
-            set_scaled(row, self.scale(pivot), row)
-            for j in range(k):
-                row[j] = 0.0
+                set_zero(stack.unit)
+            else:
+                set_scaled(stack.unit, 1.0 / pivot, row)
+                set_scaled(row, self.scale(pivot), row)
         stack.count = 0
+        return True
 
     @kernel
-    def add_row(self, matrix: Matrix, weight: Real, extra: Vector) -> bool:
-        """Add weight extra extra', using `extra` up. With a negative weight this may fail, leaving rubbish."""
+    def add_row(self, matrix: Matrix, weight: Real, extra: Vector) -> None:
+        """Add weight extra extra', using `extra` up. The weight is not negative."""
         for k in range(len(matrix)):
             entry, diagonal = extra[k], matrix[k, k]
             if entry == 0.0 or weight == 0.0:
                 continue
-            own = self.weight(diagonal) * diagonal if diagonal != 0.0 else 0.0
+            own = self.weight(diagonal) * diagonal
             pivot = own * diagonal + weight * entry * entry
-            if pivot <= _TINY:
-                if weight < 0.0 and pivot < own * diagonal:
-                    return False
-            else:
+            if not pivot <= TINY:
                 scale, share = self.scale(pivot), entry / diagonal if diagonal != 0.0 else 0.0
                 rotate(matrix[k], extra, scale * own, scale * weight * entry, -share)
                 weight *= own * diagonal / pivot
             extra[k] = 0.0
-        return True
 
 
 class UnitRows(Factor):
@@ -110,7 +120,7 @@ class UnitRows(Factor):
         return 1.0
 
     def weight(self, diagonal: Real) -> Real:
-        return 1.0 / diagonal
+        return where(diagonal != 0.0, 1.0 / diagonal, 0.0)
 
 
 class RootRows(Factor):
@@ -123,8 +133,39 @@ class RootRows(Factor):
         return 1.0
 
 
-def _tile_width(tile: Vector) -> int:
-    return len(tile) * MACHINE.lanes
+class _Band:
+    """The columns from `first` on. Each band is code of its own, whose tiles leave out the columns that are done."""
+
+    def __init__(self, first: int) -> None:
+        self.first = first
+
+    @kernel
+    def reduce(self, stack: Any, row: Vector, k: int, count: int) -> None:
+        """Take column k - 1 out of the first rows, and sum them into `row` by what they then have in column k."""
+        strips, units = tiled(from_column(stack.rows, self.first)), tiled(from_column(stack.unit, self.first))
+        tiles, width, last = tiled(from_column(row, self.first)), tile_width(units), max(k - 1, 0)
+        for t in range((k - self.first) // width, len(tiles)):
+            start = k - self.first - t * width
+            unit, total = zeroed_before(units[t], start), zeros_like(units[t])  # column k - 1 is needed to the last
+            lead = stack.unit[k] if start >= 0 else 0.0  # the first tile brings column k up to date
+            for i in range(count):
+                share = stack.rows[i, last]
+                weight, tile = stack.weights[i] * (stack.rows[i, k] - share * lead), strips[t, i] - share * unit
+                strips[t, i] = tile
+                total += weight * tile
+            tiles[t] = zeroed_before(total, start)
+
+
+@constant
+def _bands(row: Any) -> Switch:
+    return _bands_by_pack(-(-row.length // MACHINE.lanes), MACHINE.lanes)
+
+
+@cache
+def _bands_by_pack(packs: int, lanes: int) -> Switch:
+    step = packs if lanes == 1 else -(-packs // _MOST_BANDS)
+    bands = [_Band(first * lanes) for first in range(0, packs, step)]
+    return Switch({pack: bands[pack // step] for pack in range(packs)})
 
 
 @kernel

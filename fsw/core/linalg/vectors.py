@@ -1,7 +1,8 @@
 """Arithmetic on whole padded vectors."""
 
 from ..lang import Matrix, Real, Vector, kernel
-from .views import tiled
+from .lanes import zeroed_before
+from .views import tile_width, tiled
 
 
 @kernel
@@ -17,9 +18,23 @@ def add_scaled(result: Vector, factor: Real, vector: Vector) -> None:
 
 
 @kernel
+def set_sum_and_difference(total: Vector, difference: Vector, a: Vector, b: Vector) -> None:
+    for t in range(len(tiled(a))):
+        tiled(total)[t], tiled(difference)[t] = tiled(a)[t] + tiled(b)[t], tiled(a)[t] - tiled(b)[t]
+
+
+@kernel
 def set_zero(vector: Vector) -> None:
     for t in range(len(tiled(vector))):
         tiled(vector)[t] = 0.0
+
+
+@kernel
+def clear_before(vector: Vector, index: int) -> None:
+    """Zero the elements before that one. Whole tiles are stored, so that they can be loaded again at once."""
+    tiles = tiled(vector)
+    for t in range(len(tiles)):
+        tiles[t] = zeroed_before(tiles[t], index - t * tile_width(tiles))
 
 
 @kernel

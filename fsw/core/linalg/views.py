@@ -1,9 +1,10 @@
 """Ways to see memory as vector lanes. With one lane, each of them is a plain loop over numbers."""
 
+from dataclasses import replace
 from typing import Any
 
 from ..lang import MACHINE, constant, kernel, view
-from ..lang.structs import INT32, MOST_LANES, REAL, Array, Lanes, Number, Spec, round_up
+from ..lang.structs import INT32, MOST_LANES, REAL, Array, Field, Lanes, Number, Spec, round_up
 
 _PACK = Lanes(REAL, 8)
 
@@ -33,23 +34,74 @@ def packed(array: Any) -> Any:
     return _strips(array, _PACK, 1)
 
 
-@view
-def tiled(array: Any) -> Any:
-    """Like `packed`, in tiles of as many packs as the registers hold beside other work."""
+def _tiles(array: Any, most_packs: int) -> Any:
     row = array.element if isinstance(array.element, Array) else array
     packs, room = _pack_count(row), row.room // MACHINE.lanes
-    widest = min(packs, 8 if MACHINE.lanes > 1 else 6)
-    width = next(width for width in range(widest, 0, -1) if -(-packs // width) * width <= room)
+    width = next(width for width in range(min(packs, most_packs), 0, -1) if -(-packs // width) * width <= room)
     return _strips(array, _series(_PACK, width, 8 * MACHINE.lanes), width)
 
 
 @view
-def tile_squares(matrix: Any) -> Any:
-    """With one lane, see a padded matrix as [block row][block column] of squares as wide as a tile."""
-    tiles = tiled(matrix.element)
-    count, width = tiles.length, tiles.element.length
-    square = _series(tiles.element, width, matrix.stride)
-    return _series(_series(square, count, tiles.stride), count, width * matrix.stride)
+def tiled(array: Any) -> Any:
+    """Like `packed`, in tiles of as many packs as the registers hold beside other work."""
+    return tiled_among(array, 1)
+
+
+@view
+def tiled_among(array: Any, count: int) -> Any:
+    """Like `tiled`, where the registers are to hold that many tiles at once."""
+    return _tiles(array, min(8, 28 // count) if MACHINE.lanes > 1 else min(6, 9 // count))
+
+
+@view
+def tile_squares(matrix: Any, count: int) -> Any:
+    """With one lane, see a padded matrix as [block row][block column] of squares, as wide as `tiled_among` has it."""
+    tiles = tiled_among(matrix.element, count)
+    square = _series(tiles.element, tiles.element.length, matrix.stride)
+    return _series(_series(square, tiles.length, tiles.stride), tiles.length, square.length * matrix.stride)
+
+
+@view
+def octets(vector: Any) -> Any:
+    """Like `tiled`, in tiles of `MOST_LANES` numbers on every machine, for work whose order must not depend on it."""
+    packs = MOST_LANES // MACHINE.lanes
+    return _strips(vector, _series(_PACK, packs, 8 * MACHINE.lanes), packs)
+
+
+@view
+def diagonal_octets(matrix: Any) -> Any:
+    """See the diagonal of a padded matrix as `octets` does a vector."""
+    step = matrix.stride + 8
+    octet = _series(Lanes(REAL, step), MOST_LANES // MACHINE.lanes, step * MACHINE.lanes)
+    return _series(octet, matrix.room // MOST_LANES, step * MOST_LANES)
+
+
+@view
+def chunks(array: Any, length: int) -> Any:
+    """See an array as [chunk][element]. The last chunk runs on into the padding."""
+    return _series(_series(array.element, length, array.stride), -(-array.length // length), length * array.stride)
+
+
+@view
+def from_column(array: Any, first: int) -> Any:
+    """See a padded vector or matrix without its first columns, which must be whole packs."""
+    row = array.element if isinstance(array.element, Array) else array
+    rest = replace(row, length=row.length - first, room=row.room - first)
+    return Field(rest if row is array else replace(array, element=rest), offset=8 * first)
+
+
+@view
+def columns_of(matrix: Any) -> Any:
+    """See a matrix as [column][row]."""
+    return _series(_series(REAL, matrix.length, matrix.stride), matrix.element.length, 8)
+
+
+@view
+def as_rows(structs: Any) -> Any:
+    """See a vector as a matrix of one row, or an array of structs that each begin with a vector as one of several."""
+    if structs.element == REAL:
+        return _series(structs, 1, structs.dtype.itemsize)
+    return _series(next(iter(structs.element.fields.values())).spec, structs.length, structs.stride)
 
 
 @constant
@@ -71,6 +123,14 @@ def panels(entries: Any, width: int) -> Any:
     """See a matrix, stored row after row in a flat array, as [panel][row][column] with a row for each lane."""
     panel = _series(_series(REAL, width, 8), MACHINE.lanes, 8 * width)
     return _series(panel, entries.length // (width * MACHINE.lanes), 8 * width * MACHINE.lanes)
+
+
+@view
+def panel_blocks(entries: Any, width: int) -> Any:
+    """Like `panels`, as [panel][block][row][column]. A last block that is not whole runs on into the next row."""
+    whole = panels(entries, width)
+    block = _series(_series(REAL, MACHINE.lanes, 8), MACHINE.lanes, 8 * width)
+    return _series(_series(block, -(-width // MACHINE.lanes), 8 * MACHINE.lanes), whole.length, whole.stride)
 
 
 @view
@@ -104,6 +164,11 @@ def run_of(first: Any, length: int) -> Any:
 def room_abreast(count: int) -> int:
     """Return the length to declare for scratch of `count` structs that are taken `abreast`."""
     return round_up(count, MACHINE.lanes if MACHINE.narrow else MOST_LANES)
+
+
+def tile_width(tiles: Any) -> int:
+    """Return how many numbers each tile of a `tiled` vector has."""
+    return len(tiles[0]) * MACHINE.lanes
 
 
 @kernel

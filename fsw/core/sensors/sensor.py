@@ -1,6 +1,7 @@
 """A measurement function in the form that filters use."""
 
 from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from ..lang import Matrix, Struct, Vector, pick
 from ..lang.branches import merged_paths
 from ..lang.derivatives import Gradient, gradients
-from ..lang.expr import Expr, Symbols, lift, lift_all
+from ..lang.expr import Expr, Symbols, ancestors, lift, lift_all
 from ..lang.memory import placeholder
 from ..lang.structs import REAL, array_of
 from ..layout import Layout
@@ -35,7 +36,15 @@ class Sensor:
         self._measure, self._jacobian = measure, jacobian
         _, partials = self.linearised(placeholder(array_of(REAL, layout.stored)), placeholder(args))
         self.size = len(partials)
+        self.columns = [list(gradient) for gradient in partials]  # of each number's partial derivatives
         self.width = max(map(len, partials))  # the most states that one of its numbers depends on
+
+    @cached_property
+    def reach(self) -> int:
+        """How many error states it depends on, counted from the first to the last that it does."""
+        x, error = (placeholder(array_of(REAL, length)) for length in (self.layout.stored, self.layout.size))
+        used = {node.serial for node in ancestors(self.predicted(self.layout.plus(x, error), placeholder(self.args)))}
+        return max((k + 1 for k, symbol in enumerate(error) if symbol.serial in used), default=1)
 
     def predicted(self, x: Vector, args: Any) -> Vector:
         return lift_all(np.ravel(merged_paths(self._measure, self.layout.of(x.view(Symbols)), *args)))

@@ -60,13 +60,20 @@ def _followed(variance: Real, ratio: Real, gain: Real, bounds: tuple[float, floa
     return clip(variance * (1.0 + gain * (ratio - 1.0)), *bounds)
 
 
-def follow_gradient(noise: Any, correction: Real, interval_s: Real) -> None:
+@kernel
+def follow(noise: Any, links: Any, count: int, gradient_correction: Real, interval_s: Real) -> None:
+    _follow_gradient(noise, gradient_correction, interval_s)
+    _follow_leftovers(noise, links, count, interval_s)
+    _follow_code(noise, links, count, interval_s)
+
+
+def _follow_gradient(noise: Any, correction: Real, interval_s: Real) -> None:
     gain = _gain(interval_s, _IONOSPHERE_TIME_S)
     noise.gradient_tecu2 = _followed(noise.gradient_tecu2, correction**2, gain, _GRADIENT_TECU2)
 
 
 @kernel
-def follow_leftovers(noise: Any, links: Any, count: int, interval_s: Real) -> None:
+def _follow_leftovers(noise: Any, links: Any, count: int, interval_s: Real) -> None:
     """Disturbances come by region, so each channel follows its own corrections and all the others' too."""
     mean_square, mean_m2, alternation = 0.0, 0.0, 0.0
     for k in range(count):
@@ -91,7 +98,7 @@ def code_residual_m(link: Any) -> Real:
 
 
 @kernel
-def follow_code(noise: Any, links: Any, count: int, interval_s: Real) -> None:
+def _follow_code(noise: Any, links: Any, count: int, interval_s: Real) -> None:
     """A receiver that smooths its code has less noise each epoch, but that noise does not average down."""
     fast, slow = _gain(interval_s, _FAST_CODE_S), _gain(interval_s, _SLOW_CODE_S)
     passed = fast / (2.0 - fast) + slow / (2.0 - slow) - 2.0 * fast * slow / (fast + slow - fast * slow)

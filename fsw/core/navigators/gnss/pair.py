@@ -86,9 +86,22 @@ class Pair(Model):
 
     @kernel
     def widen_motion(self, state: Any, position_m: Real, velocity_mps: Real) -> None:
-        for axis in range(3):
-            self.filter.widen(state, self.layout.index.position_m + axis, position_m * position_m)
-            self.filter.widen(state, self.layout.index.velocity_mps + axis, velocity_mps * velocity_mps)
+        self.widen_orbit(state, self.layout.index.position_m, position_m, velocity_mps)
+
+    @kernel
+    def widen_orbit(self, state: Any, first: int, position_m: Real, velocity_mps: Real) -> None:
+        """Add doubt to the position and the velocity that begin at that state."""
+        for index in range(first, first + 3):
+            self.filter.widen(state, index, position_m * position_m)
+            self.filter.widen(state, index + 3, velocity_mps * velocity_mps)
+
+    @kernel
+    def summed_variance(self, state: Any, first: int) -> Real:
+        """Of the three axes that begin at that state."""
+        variance = 0.0
+        for index in range(first, first + 3):
+            variance += self.filter.element(state, index, index)
+        return variance
 
     @kernel
     def advance(self, state: Any, dt_s: Real) -> int:
@@ -228,8 +241,8 @@ class Pair(Model):
         if fix.count == 0:
             return False
         variance_m2 = self.target_variance_m2(state)
-        for axis in range(3 * side):
-            variance_m2 += self.filter.element(state, axis, axis)
+        if side == CHASER:
+            variance_m2 += self.summed_variance(state, self.layout.index.position_m)
         reception.tag_ns, limit_m = receiver.tag_ns, CODE_SPREAD_M + 5.0 * np.sqrt(variance_m2)
         if not receivers.find_clock(fix, reception, self._orbit_ecef(state.x, side), state.time_ns, limit_m):
             return False
@@ -283,8 +296,7 @@ class Pair(Model):
         fix = state.scratch.fix
         step_m2 = position(fix.step_m) @ position(fix.step_m)
         expected_m2 = 3.0 * point_fix.position_dilution(fix) * sigma_m * sigma_m
-        for axis in range(self.layout.index.velocity_mps, self.layout.index.velocity_mps + 3):
-            expected_m2 += self.filter.element(state, axis, axis) * interval_s * interval_s
+        expected_m2 += self.summed_variance(state, self.layout.index.velocity_mps) * interval_s * interval_s
         return np.sqrt(step_m2) if step_m2 > state.config.gate_sigma * state.config.gate_sigma * expected_m2 else 0.0
 
     @kernel

@@ -9,7 +9,7 @@ from ...dynamics.process import Continuous
 from ...filters.filter import Filter
 from ...lang import Real, Vector, clip, kernel, maximum, nested
 from ...linalg.rotations import norm
-from ...linalg.views import abreast, groups
+from ...linalg.views import abreast, groups, room_abreast
 from ...sensors.gnss import point_fix
 from ...sensors.sensor import Sensor
 from ...status import Status, Verdict, worse
@@ -32,7 +32,7 @@ class Paper(Pair):
         self.layout = equations.layout(channels)
         self.sensor = Sensor(self.layout, equations.single_differences_m, (ShellLink,))
         process = Continuous(self.layout, equations.rates, equations.noise_density, (GnssConfig, Control))
-        self.filter = Filter(process, [self.sensor], kinds, batch=2 * channels, screened=True)
+        self.filter = Filter(process, [self.sensor], kinds, batch=2 * room_abreast(channels), screened=True)
         self.declare(channels, ShellLink, {"target_error": nested(target.TargetError)}, {})
 
     def first_blocks(self, memory: Any, config: Any, position_m2: Real, velocity_m2ps2: Real) -> tuple[dict, dict]:
@@ -87,12 +87,8 @@ class Paper(Pair):
         slip_sigma_m = continuity.slip_sigma_m(state.config, interval_s, x.position_m)
         status = self._check_continuity(state, count, interval_s, slip_sigma_m)
         for k in range(count):
-            link = links[k]
-            self.lock(state, link)
-            status = worse(
-                status,
-                self.filter.observe(state, self.sensor, (link,), link.measured_m, link.noise_m2, link.orbit.prn),
-            )
+            self.lock(state, links[k])
+        status = worse(status, self.filter.observe_each(state, self.sensor, links, count, _reading))
         status = worse(status, self.filter.fuse_screened(state, output))
         self._bound_shell(state.x)
         if status >= 0:
@@ -155,3 +151,7 @@ class Paper(Pair):
         output.code_sigma_m, output.phase_sigma_m = state.config.code_sigma_m, state.config.phase_sigma_m
         blocks = np.array([[error.position_m2, error.cross_m2ps], [error.cross_m2ps, error.velocity_m2ps2]])
         output.target_covariance = np.kron(blocks, np.eye(3))
+
+
+def _reading(link: ShellLink) -> tuple[Vector, Vector, int]:
+    return link.measured_m, link.noise_m2, link.orbit.prn

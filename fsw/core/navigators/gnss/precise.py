@@ -8,9 +8,9 @@ from ...dynamics.earth import MEAN_RADIUS_M
 from ...dynamics.harmonics import Harmonics
 from ...dynamics.process import Continuous
 from ...filters.filter import Filter
-from ...lang import Real, flag, integer, kernel, nested, real
+from ...lang import Real, Vector, flag, integer, kernel, nested, real
 from ...linalg.rotations import norm
-from ...linalg.views import abreast, clear, groups
+from ...linalg.views import abreast, clear, groups, room_abreast
 from ...sensors.gnss.signal import L1_WAVELENGTH_M
 from ...sensors.sensor import Sensor
 from ...status import Status, Verdict, worse
@@ -45,7 +45,8 @@ class Precise(Pair):
         args = (GnssConfig, Control, Forcing, noise_struct)
         process = Continuous(self.layout, equations.rates, equations.noise_density, args, order=3)
         self.integers = Integers(self.layout)
-        self.filter = Filter(process, [self.sensor, self.integers.sensor], kinds, batch=_ROWS * channels, screened=True)
+        sensors, batch = [self.sensor, self.integers.sensor], _ROWS * room_abreast(channels)
+        self.filter = Filter(process, sensors, kinds, batch, screened=True)
         memory = {
             "noise": nested(noise_struct),
             "drifts": nested(Drift, shape=len(MEMORIES_S)),
@@ -82,22 +83,45 @@ class Precise(Pair):
 
     @kernel
     def target_variance_m2(self, state: Any) -> Real:
-        variance_m2 = 0.0
-        for index in range(self.layout.index.target_ecef, self.layout.index.target_ecef + 3):
-            variance_m2 += self.filter.element(state, index, index)
-        return variance_m2
+        return self.summed_variance(state, self.layout.index.target_ecef)
 
     @kernel
     def widen_target(self, state: Any, position_m: Real, velocity_mps: Real) -> None:
-        for index in range(self.layout.index.target_ecef, self.layout.index.target_ecef + 3):
-            self.filter.widen(state, index, position_m * position_m)
-            self.filter.widen(state, index + 3, velocity_mps * velocity_mps)
+        self.widen_orbit(state, self.layout.index.target_ecef, position_m, velocity_mps)
 
     @kernel
     def fuse(self, state: Any, input: GnssInput, count: int, output: GnssOutput) -> int:
-        memory, links, x = state.memory, state.scratch.links, self.layout.of(state.x)
-        elapsed_s = max((state.time_ns - memory.fused_epoch_ns) * 1e-9, 1e-3)
+        links, x = state.scratch.links, self.layout.of(state.x)
+        elapsed_s = max((state.time_ns - state.memory.fused_epoch_ns) * 1e-9, 1e-3)
         interval_s = min(elapsed_s, _LONGEST_INTERVAL_S)
+        self._prepare(state, input, count, elapsed_s, interval_s)
+        status = self._follow_burn(state, count, elapsed_s)
+        if state.memory.held_epochs:
+            return status
+        if self.unlock_if_code_parted(state, count):
+            status = Status.RESTARTED
+        status = worse(status, self._observe(state, count))
+        along = self.layout.index.vtec_tecu + 1
+        gradient, gradient_variance = x.vtec_tecu[1], self.filter.element(state, along, along)
+        status = worse(status, self.filter.fuse_screened(state, output))
+        if status < 0 or count == 0:
+            return status
+        for g in range(groups(count)):
+            equations.find_residuals(abreast(links)[g], x)
+        self._note_verdicts(state, count, interval_s, output)
+        if state.config.adapts_noise:
+            removed = gradient_variance - self.filter.element(state, along, along)
+            noise.follow(
+                state.memory.noise, links, count, noise.surprise(x.vtec_tecu[1] - gradient, removed), interval_s
+            )
+        if state.config.fixes_ambiguities:
+            status = worse(status, self.integers.hold(self.filter, state, links, count))
+        return worse(status, self._follow_drift(state, count, interval_s))
+
+    @kernel
+    def _prepare(self, state: Any, input: GnssInput, count: int, elapsed_s: Real, interval_s: Real) -> None:
+        """Complete the links, and follow any step of the receivers' clocks."""
+        memory, links, x = state.memory, state.scratch.links, self.layout.of(state.x)
         has_stepped = self._restart_clocks(state, elapsed_s)
         for k in range(count):
             observation = observation_of(state.scratch.sky, input, TARGET, links[k].orbit.prn)
@@ -108,47 +132,29 @@ class Precise(Pair):
         if has_stepped:
             self.follow_code_step(state, count)
             self._follow_graphic_step(state, count)
-        status, step_m = Status.OK, self._burn_step_m(state, count, elapsed_s)
-        is_burn = (
-            step_m > 0.0 and memory.held_epochs > 0 and continuity.do_codes_follow(state.scratch.fix, links, count)
-        )
-        if step_m > 0.0 and not is_burn and memory.held_epochs < _MOST_HELD_EPOCHS:
-            memory.held_epochs += 1
-            return status
-        memory.held_epochs = 0
-        if is_burn:
-            self.follow_manoeuvre(state, step_m, elapsed_s)
-            self._doubt_target(state, step_m, 2.0 * step_m / elapsed_s)
-            status = Status.RESTARTED
-        if self.unlock_if_code_parted(state, count):
-            status = Status.RESTARTED
+
+    @kernel
+    def _follow_burn(self, state: Any, count: int, elapsed_s: Real) -> Status:
+        """A step of the phases is a burn if it goes on and the codes follow. Until that is known, epochs are held."""
+        memory, step_m = state.memory, self._burn_step_m(state, count, elapsed_s)
+        is_burn = step_m > 0.0 and memory.held_epochs > 0
+        is_burn = is_burn and continuity.do_codes_follow(state.scratch.fix, state.scratch.links, count)
+        is_held = step_m > 0.0 and not is_burn and memory.held_epochs < _MOST_HELD_EPOCHS
+        memory.held_epochs = memory.held_epochs + 1 if is_held else 0
+        if not is_burn:
+            return Status.OK
+        self.follow_manoeuvre(state, step_m, elapsed_s)
+        self._doubt_target(state, step_m, 2.0 * step_m / elapsed_s)
+        return Status.RESTARTED
+
+    @kernel
+    def _observe(self, state: Any, count: int) -> int:
+        links = state.scratch.links
         for k in range(count):
             self._lock_both(state, links[k])
-        for k in range(count):
             link, index = links[k], self.layout.index.leftover_m + links[k].channel
-            link.prior = x.leftover_m[link.channel], self.filter.element(state, index, index)
-            status = worse(
-                status,
-                self.filter.observe(state, self.sensor, (link,), link.values_m, link.variances_m2, link.orbit.prn),
-            )
-        along = self.layout.index.vtec_tecu + 1
-        gradient, gradient_variance = x.vtec_tecu[1], self.filter.element(state, along, along)
-        status = worse(status, self.filter.fuse_screened(state, output))
-        if status < 0 or count == 0:
-            return status
-        for g in range(groups(count)):
-            equations.find_residuals(abreast(links)[g], x)
-        self._note_verdicts(state, count, interval_s, output)
-        if state.config.adapts_noise:
-            correction = noise.surprise(
-                x.vtec_tecu[1] - gradient, gradient_variance - self.filter.element(state, along, along)
-            )
-            noise.follow_gradient(memory.noise, correction, interval_s)
-            noise.follow_leftovers(memory.noise, links, count, interval_s)
-            noise.follow_code(memory.noise, links, count, interval_s)
-        if state.config.fixes_ambiguities:
-            status = worse(status, self.integers.hold(self.filter, state, links, count))
-        return worse(status, self._follow_drift(state, count, interval_s))
+            link.prior = self.layout.of(state.x).leftover_m[link.channel], self.filter.element(state, index, index)
+        return self.filter.observe_each(state, self.sensor, links, count, _reading)
 
     @kernel
     def _restart_clocks(self, state: Any, elapsed_s: Real) -> bool:
@@ -252,3 +258,7 @@ class Precise(Pair):
         output.code_sigma_m = np.sqrt(0.5 * state.memory.noise.code_m2)
         output.phase_sigma_m = np.sqrt(0.5 * state.memory.noise.phase_m2)
         self.filter.covariance(state, self.layout.index.target_ecef, output.target_covariance)
+
+
+def _reading(link: PreciseLink) -> tuple[Vector, Vector, int]:
+    return link.values_m, link.variances_m2, link.orbit.prn
