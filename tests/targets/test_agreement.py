@@ -1,8 +1,11 @@
 """Strict builds on all six targets: the same bits, within the stack and the instructions that the manual states.
 
 Each navigator runs its default preset and filter. With FSW_MATRIX=1, it runs every preset with every stock filter.
+The instructions may not rise above those in instruction_counts.json. FSW_RECORD=1 lowers the file to what is counted.
 """
 
+import fcntl
+import json
 import os
 from dataclasses import replace
 from functools import cache
@@ -24,6 +27,7 @@ from fsw.replay.gnss import read_gps_orbits
 from fsw.replay.gnss_inputs import GnssSchedule
 
 DATA = Path(__file__).resolve().parents[3] / "shared" / "data"
+COUNTS = Path(__file__).with_name("instruction_counts.json")
 CYCLES = 1000
 FLIGHT_TARGETS = list(TARGETS)[1:]
 STRICT = Selection(strict=True)
@@ -90,12 +94,23 @@ def on_host(name, preset, kind, cycles):
     return run(name, preset, kind, "host", simulated(name, preset, cycles)).execution
 
 
+def assert_no_more_instructions(key, costs):
+    """Counts repeat exactly. The margin is for inputs, which another NumPy or host may round differently."""
+    counted = {"mean": round(costs.mean()), "greatest": int(costs.max())}
+    with COUNTS.open("r+" if os.environ.get("FSW_RECORD") else "r") as file:
+        fcntl.flock(file, fcntl.LOCK_EX)
+        counts = json.load(file)
+        for name, limit in (counts.get(key, counted) if file.writable() else counts[key]).items():
+            assert counted[name] <= 1.002 * limit, f"{key}: the {name} count has risen"
+        if file.writable():
+            lines = (f"{json.dumps(k)}: {json.dumps(v)}" for k, v in sorted((counts | {key: counted}).items()))
+            COUNTS.write_text("{\n" + ",\n".join(lines) + "\n}\n")
+
+
 @pytest.mark.parametrize("target", TARGETS, indirect=True)
 @pytest.mark.parametrize(("name", "preset", "kind"), list(_cases()))
 def test_a_hard_simulated_run(name, preset, kind, target):
-    cycles = CYCLES
-    if name == "gnss" and DATA.is_dir():  # the flight data then give the thousand
-        cycles = 300 if target == "leon3" else 100
+    cycles = CYCLES if name != "gnss" else 300 if target == "leon3" else 100  # its thousand are in the next test
     execution = hosts = on_host(name, preset, kind, cycles)
     assert_navigated(hosts, cycles)
     if target != "host":
@@ -105,28 +120,28 @@ def test_a_hard_simulated_run(name, preset, kind, target):
         assert hosts.outputs["counters"]["rejected"].max() > 0
         assert 0 < execution.stack_bytes <= 8192
         assert target != "leon3" or execution.costs.max() <= 5_000_000
+        if target != "host":
+            assert_no_more_instructions(f"{name} {preset} {kind} {target}", execution.costs)
 
 
-@pytest.fixture(scope="module")
-def flight(data):
-    """Return a function from a preset and a filter to GRACE's inputs and what the host makes of them."""
-    folder = data / "grace-2010"
-    receivers = read_receivers([folder / "lowcost_b.10o.gz"], [folder / "lowcost_a.10o.gz"])
-    schedule = GnssSchedule(*receivers, read_gps_orbits(sorted(folder.glob("COD*.EPH"))))
-    inputs = next(schedule.inputs(Navigator("gnss").input.dtype))[:CYCLES]
-
-    @cache
-    def navigated(preset, kind):
+@cache
+def long_gnss_run(preset, kind):
+    """Return GRACE's inputs, or simulated ones where the flight data are absent, and what the host makes of them."""
+    if DATA.is_dir():
+        folder = DATA / "grace-2010"
+        receivers = read_receivers([folder / "lowcost_b.10o.gz"], [folder / "lowcost_a.10o.gz"])
+        schedule = GnssSchedule(*receivers, read_gps_orbits(sorted(folder.glob("COD*.EPH"))))
+        inputs = next(schedule.inputs(Navigator("gnss").input.dtype))[:CYCLES]
         workload = Workload(Navigator("gnss", preset).config, inputs)
-        return workload, run("gnss", preset, kind, "host", workload).execution
-
-    return navigated
+    else:
+        workload = simulated("gnss", preset, CYCLES)
+    return workload, run("gnss", preset, kind, "host", workload).execution
 
 
 @pytest.mark.parametrize("target", FLIGHT_TARGETS, indirect=True)
 @pytest.mark.parametrize(("preset", "kind"), [case[1:] for case in _cases() if case[0] == "gnss"])
-def test_gnss_on_flight_data(flight, preset, kind, target):
-    workload, hosts = flight(preset, kind)
+def test_a_long_gnss_run(preset, kind, target):
+    workload, hosts = long_gnss_run(preset, kind)
     assert_navigated(hosts, CYCLES)
     assert_same_bits(run("gnss", preset, kind, target, workload).execution, hosts)
 
@@ -135,6 +150,7 @@ def test_the_papers_gnss_filter_fits_a_small_leon3(needs):
     needs("leon3")
     measured = run("gnss", "paper", "ekf", "leon3", simulated("gnss", "paper", 300))
     assert measured.costs.max() <= 400_000
+    assert_no_more_instructions("gnss paper ekf leon3", measured.costs)
     assert measured.facts["code_bytes"] <= 96 * 1024 and measured.facts["state_bytes"] <= 32 * 1024
     worst = measured.execution.outputs[measured.costs.argmax()]
     assert worst["prns"][:12].all() and (worst["records"]["verdict"] == Verdict.REJECTED).any()
