@@ -48,12 +48,17 @@ class CalendarError(InputError):
         self.index = index
 
 
-def from_calendar(fields: ArrayLike, system: str = "GPS") -> NDArray[np.int64]:
-    """Convert [..., 6] year, month, day, hour, minute and second, as read on a clock of `system`."""
+def from_calendar(fields: ArrayLike, system: str = "GPS", minute_60: bool = False) -> NDArray[np.int64]:
+    """Convert [..., 6] year, month, day, hour, minute and second, as read on a clock of `system`.
+
+    `minute_60` takes 16:60:00 for 17:00:00, as some producers of SP3 round it.
+    """
     if system not in TIME_SYSTEMS:
         raise InputError(f"time system {system!r} is not one of {', '.join(TIME_SYSTEMS)}")
     fields = np.asarray(fields, np.float64)
     in_range = (fields >= (_YEARS[0], 1, 1, 0, 0, 0)) & (fields < (_YEARS[1] + 1, 13, 32, 24, 60, 61))
+    if minute_60:
+        in_range[..., 4] |= (fields[..., 4] == 60) & (fields[..., 5] == 0)
     in_range[..., :5] &= fields[..., :5] == np.floor(fields[..., :5])
     year, month, day, hour, minute = np.moveaxis(np.where(in_range, fields, 1).astype(np.int64), -1, 0)[:5]
     months = np.asarray((year - 1970) * 12 + month - 1).astype("M8[M]")

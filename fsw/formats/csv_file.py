@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from ..errors import InputError
 from ..gpstime import CalendarError, from_iso
-from .lines import MAX_LINE_BYTES, Lines
+from .lines import Lines
 from .source import FilePath
 from .table import Table
 
@@ -19,8 +19,12 @@ _DELIMITERS = ",;\t|"
 _MOST_TITLE_LINES = 100
 _MOST_CELLS = 200_000_000
 _ROWS_AT_ONCE = 16384
+_CUT_OFF = "the file is cut off; its last row is left out"
 _NOT_IN_A_NUMBER = re.compile(r"[^0-9eE+.,\n-]")
 _MAY_BE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+_MAY_BE_POINT_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}\.\d{3}")
+# What a spreadsheet shows in a broken or narrow cell is no comment.
+_COMMENT = re.compile(r"\s*#(?!(N/A|[A-Z/0]+[!?]|#{3,})\s*[,;\t|].*\d)")
 _ELEMENT = re.compile(r"(\w+)((?:\[\d{1,6}\]){0,4})")
 
 
@@ -29,8 +33,6 @@ class CsvFile:
 
     def __init__(self, path: FilePath) -> None:
         self.path, self._lines = path, Lines(path)
-        if self._lines.lengths.max() > MAX_LINE_BYTES:
-            self._lines[int(self._lines.lengths.argmax())]  # refuses it
         self._header_row, self._delimiter, self._header = self._find_header()
         for name in filter(None, self._header):
             if self._header.count(name) > 1:
@@ -62,13 +64,25 @@ class CsvFile:
             rows.append(np.array([row for row, _ in block]))
             cells.append(np.strings.strip(np.array([record for _, record in block], text)))
         self._rows, self._cells = np.concatenate(rows), np.concatenate(cells)
+        if not self._lines.terminated and len(self) > 2 and self._rows[-1] == len(self._lines) - 1:
+            self._judge_last_cell()
         for column in (k for k, name in enumerate(self._header) if not name):
             self.require(self._cells[:, column] == "", f"column {column + 1} has a value but no name")
+
+    def _judge_last_cell(self) -> None:
+        """With no line end it may be cut short, and a number that lost its exponent is still a number."""
+        *before, last = self._cells[-20:, -1].tolist()
+        is_start = len(set(before)) == 1 and before[0] != last and before[0].startswith(last)
+        if is_start or (all(before) and not last) or re.fullmatch(r"[+-]|.*[\d.][eE][+-]?", last):
+            self.warn(-1, _CUT_OFF)
+            self._rows, self._cells = self._rows[:-1], self._cells[:-1]
+        elif len(last) + 2 < min(map(len, before)):
+            self.warn(-1, f"the file may be cut off: it has no last line end, and {last!r} is unusually short")
 
     def _records(self) -> Iterator[tuple[int, list[str]]]:
         lines, first, width = self._lines, self._header_row + 1, len(self._header)
         texts = (lines[row] for row in range(first, len(lines)))
-        texts = ("" if text.lstrip().startswith("#") else text + "\n" for text in texts)
+        texts = ("" if _COMMENT.match(text) else text + "\n" for text in texts)
         reader = csv.reader(texts, delimiter=self._delimiter, skipinitialspace=True, strict=True)
         try:
             for cells in reader:
@@ -78,7 +92,7 @@ class CsvFile:
                 if len(cells) == width or (not "".join(cells[width:]).strip() and not any(self._header[len(cells) :])):
                     yield row, cells if len(cells) == width else (cells + [""] * width)[:width]
                 elif len(cells) < width and row == len(lines) - 1 and not lines.terminated:
-                    lines.warn(row, "the file is cut off; its last row is left out")
+                    lines.warn(row, _CUT_OFF)
                 else:
                     raise lines.error(row, f"the row has {len(cells)} cells, but the header has {width}")
         except csv.Error as error:
@@ -126,15 +140,22 @@ class CsvFile:
         filled = np.flatnonzero((cells != "") & (np.strings.lower(cells) != "nan"))
         given = cells.ravel()[filled]
 
-        def error(index: int | np.integer, cause: str) -> InputError:
+        def about(index: int | np.integer, cause: str) -> tuple[np.integer, str]:
             row, column = divmod(filled[index], len(names))
-            return self.error(row, f"{names[column]}: {given[index][:40]!r} {cause}")
+            return row, f"{names[column]}: {given[index][:40]!r} {cause}"
+
+        def error(index: int | np.integer, cause: str) -> InputError:
+            return self.error(*about(index, cause))
 
         if (commas := np.flatnonzero(np.strings.find(given, ",") >= 0)).size:
             if ((np.strings.find(given, ".") >= 0) & (np.strings.find(np.strings.lower(given), "e") < 0)).any():
                 raise error(commas[0], "has a comma, but the file also has decimal points")
             if self._delimiter != ";" and all(map(_MAY_BE_THOUSANDS.fullmatch, given[commas])):
                 raise error(commas[0], "is ambiguous: write a decimal point, and no mark between thousands")
+        if self._delimiter == ";":  # as saved where a point marks thousands
+            points = np.flatnonzero(np.strings.find(given, ".") >= 0)
+            if points.size and all(map(_MAY_BE_POINT_THOUSANDS.fullmatch, given[points])):
+                self.warn(*about(points[0], "is taken to have a decimal point, not a mark between thousands"))
         values = np.full(cells.shape, np.nan)
         for start in range(0, len(given), _ROWS_AT_ONCE):
             block = np.strings.replace(given[start : start + _ROWS_AT_ONCE], ",", ".")

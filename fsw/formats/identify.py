@@ -25,11 +25,6 @@ class Contents:
     details: dict[str, str] = field(default_factory=dict)
 
 
-def file_kind(path: FilePath) -> str:
-    """Return the kind alone, which is quicker: the records are not read."""
-    return kind_of(Lines(path))
-
-
 def identify(path: FilePath) -> Contents:
     """Count and describe the records. A file with no GPS data is no error here."""
     lines = Lines(path)
@@ -81,8 +76,9 @@ def _oem(lines: Lines) -> Contents:
     segments = [segment for segment in parse_oem(lines) if segment.states]
     times_ns = [np.zeros(0, np.int64)]
     if all(segment["TIME_SYSTEM"].upper() in TIME_SYSTEMS for segment in segments):
-        times_ns += [segment.times([state[0] for state in segment.states], segment.rows) for segment in segments]
+        times_ns += [segment.epochs_ns() for segment in segments]
     keys = {"time_system": "TIME_SYSTEM", "frame": "REF_FRAME", "center": "CENTER_NAME"}
     details = {name: ", ".join(sorted({segment[key] for segment in segments})) for name, key in keys.items()}
     names = sorted({segment["OBJECT_NAME"] for segment in segments})
-    return Contents("oem", sum(len(segment.states) for segment in segments), np.concatenate(times_ns), names, details)
+    count = sum(len(segment.states_si()) for segment in segments)
+    return Contents("oem", count, np.concatenate(times_ns), names, details)

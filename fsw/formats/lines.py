@@ -8,11 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fsw.errors import InputError, InputWarning
+from fsw.formats.limits import MAX_LINE_BYTES, MAX_LINES, is_xml, line_too_long, too_many_lines
 from fsw.formats.source import FilePath, read_source
 from fsw.gpstime import TIME_SYSTEMS, CalendarError, from_calendar
 
-MAX_LINES = 20_000_000
-MAX_LINE_BYTES = 65_536
 BLANK = ord(" ")
 _BLOCK_BYTES = 2**18  # searched at once: the temporaries stay in the cache
 _EXACT_DIGITS = 15  # so many fit a float whole
@@ -36,10 +35,12 @@ class Lines:
         for start in range(0, len(characters), _BLOCK_BYTES):
             ends.append(start + np.flatnonzero(characters[start : start + _BLOCK_BYTES] == ord("\n")))
             if (count := count + len(ends[-1])) > MAX_LINES:
-                raise InputError(f"{path}: more than the limit of {MAX_LINES} lines")
+                raise too_many_lines(path)
         self._ends = np.concatenate(ends if self.terminated else [*ends, np.array([len(characters)])])
         self._starts = np.concatenate([[0], self._ends[:-1] + 1])
         self.lengths = self._ends - self._starts
+        if self.lengths.max() > MAX_LINE_BYTES and not is_xml(self.text):
+            raise line_too_long(path, int(np.argmax(self.lengths > MAX_LINE_BYTES)))
 
     def __len__(self) -> int:
         return len(self._ends)
@@ -47,7 +48,7 @@ class Lines:
     def __getitem__(self, row: int) -> str:
         start, end = self._starts.item(row), self._ends.item(row)
         if end - start > MAX_LINE_BYTES:
-            raise self.error(row, f"longer than the limit of {MAX_LINE_BYTES} bytes")
+            raise line_too_long(self.path, row)
         line = self.text[start:end]
         try:
             return line.decode()
@@ -113,7 +114,7 @@ class Lines:
         year = fields[:, 0]
         year += np.select([year < 0, year < 80, year < 100], [0, 2000, 1900])
         try:
-            return from_calendar(fields, system)
+            return from_calendar(fields, system, minute_60=True)
         except CalendarError as error:
             raise self.error(rows[error.index], str(error)) from None
 

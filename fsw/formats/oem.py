@@ -9,15 +9,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fsw.errors import InputError
+from fsw.formats.limits import is_xml
 from fsw.formats.lines import Lines
-from fsw.formats.orbits import Arc, Orbits
+from fsw.formats.orbits import EARTH_FIXED_FRAME, Arc, Orbits
 from fsw.formats.output import open_output, printable
 from fsw.formats.source import FilePath
 from fsw.gpstime import CalendarError, from_iso, to_iso
 
 _STATE_UNITS = {"EPOCH": ""} | dict.fromkeys("XYZ", "km") | {f"{axis}_DOT": "km/s" for axis in "XYZ"}
-_EARTH_FIXED = re.compile(r"ITR|IG[SB]|WGS|ECEF|ECF")
 _NUMBER = re.compile(r"[+-]?(\d{1,20}(\.\d*)?|\.\d+)([ED][+-]?0?\d?\d)?", re.IGNORECASE)
+_MOST_DEPTH = 100
 _GAP = 3.0  # a step this many times as long as both its neighbours
 
 
@@ -42,6 +43,18 @@ class Segment:
             row = rows[error.index] if isinstance(error, CalendarError) else self.row
             raise self.lines.error(row, str(error)) from None
 
+    def epochs_ns(self) -> NDArray[np.int64]:
+        time_ns = self.times([words[0] for words in self.states], self.rows)
+        self.lines.warn_of_disorder(np.array(self.rows), time_ns)
+        return time_ns
+
+    def states_si(self) -> NDArray[np.float64]:
+        for row, words in zip(self.rows, self.states, strict=True):
+            for word in words[1:]:
+                if not _NUMBER.fullmatch(word):
+                    raise self.lines.error(row, f"{word[:40]!r} is not a number")
+        return 1e3 * np.array([[float(w.upper().replace("D", "E")) for w in words[1:7]] for words in self.states])
+
 
 def is_oem(lines: Lines) -> bool:
     return bool(re.search(rb"^\s{0,80}CCSDS_OEM_VERS|<(\w{1,20}:)?oem[\s>]", lines.text[:10_000], re.I | re.M))
@@ -59,13 +72,13 @@ def read_oem(path: FilePath) -> Orbits:
             if segment[key].upper() != first:
                 raise segment.lines.error(segment.row, f"{key} changes from {first!r} to {segment[key]!r}")
         arcs.setdefault(segment["OBJECT_NAME"], []).extend(_arcs(segment))
-    return Orbits(frame, arcs, center == "EARTH" and bool(_EARTH_FIXED.match(frame)), center)
+    return Orbits(frame, arcs, center == "EARTH" and bool(EARTH_FIXED_FRAME.match(frame)), center)
 
 
 def parse_oem(lines: Lines) -> list[Segment]:
     if not is_oem(lines):
         raise lines.error(0, "not a CCSDS OEM file")
-    return _parse_xml(lines) if lines.text[:10_000].lstrip().startswith(b"<") else _parse_kvn(lines)
+    return _parse_xml(lines) if is_xml(lines.text) else _parse_kvn(lines)
 
 
 def write_oem(path: FilePath, orbits: Orbits) -> None:
@@ -104,13 +117,7 @@ def write_oem(path: FilePath, orbits: Orbits) -> None:
 
 
 def _arcs(segment: Segment) -> list[Arc]:
-    for row, words in zip(segment.rows, segment.states, strict=True):
-        for word in words[1:]:
-            if not _NUMBER.fullmatch(word):
-                raise segment.lines.error(row, f"{word[:40]!r} is not a number")
-    states = 1e3 * np.array([[float(w.upper().replace("D", "E")) for w in words[1:7]] for words in segment.states])
-    time_ns = segment.times([words[0] for words in segment.states], segment.rows)
-    segment.lines.warn_of_disorder(np.array(segment.rows), time_ns)
+    states, time_ns = segment.states_si(), segment.epochs_ns()
     time_ns, kept = np.unique(time_ns, return_index=True)
     start_ns, stop_ns = (
         int(segment.times([segment[key]], [segment.row])[0] if segment.metadata.get(key) else default_ns)
@@ -141,7 +148,8 @@ def _parse_kvn(lines: Lines) -> list[Segment]:
             continue
         elif section == "META_START" and "=" in line:
             key, _, value = line.partition("=")
-            segments[-1].metadata[key.strip().upper()] = value.strip()
+            if segments[-1].metadata.setdefault(key.strip().upper(), value.strip()) != value.strip():
+                raise lines.error(row, f"{key.strip()[:40]} is given twice")
         elif segments and row == len(lines) - 1 and not lines.terminated and _is_cut(words, segments[-1]):
             lines.warn(row, "the file is cut off in this line, which is left out")
         elif segments and section == "META_STOP" and len(words) in (7, 10):
@@ -180,6 +188,8 @@ def _parse_xml(lines: Lines) -> list[Segment]:
         units = _STATE_UNITS.get(tag) if path[-1:] == ["stateVector"] else None
         if units and attributes.get("units", units).lower() != units:
             refuse(f"{tag} is in {attributes['units']!r}, and the standard has {units}")
+        if len(path) > _MOST_DEPTH:
+            refuse(f"elements are nested more than {_MOST_DEPTH} deep")
         if tag == "segment" and "oem" in path[:2]:
             segments.append(Segment(lines, parser.CurrentLineNumber - 1))
         path.append(tag)

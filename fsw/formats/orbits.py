@@ -1,5 +1,6 @@
 """Tabulated orbits and their interpolation."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -10,6 +11,10 @@ from numpy.typing import ArrayLike, NDArray
 from fsw.gpstime import SECOND_NS
 
 Floats = NDArray[np.float64]
+
+# How the names of frames start.
+EARTH_FIXED_FRAME = re.compile(r"ITR|IG[SB]|WGS|ECEF|ECF|SLR|DPOD|GTRF|PZ|CGC|BDCS|JGS")
+INERTIAL_FRAME = re.compile(r"[IG]CR|CIR|CR[FS]|J2|M?EME|ECI|INERT|TEME|TOD|MOD|M50|B19")
 
 # A polynomial whose last term is larger than this has not converged: the table is too coarse, or it jumps.
 _LARGEST_LAST_TERM_M = 1.0

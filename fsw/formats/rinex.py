@@ -6,6 +6,7 @@ from fsw import __version__
 from fsw.formats.lines import Lines
 
 _FIRST_LABEL = "RINEX VERSION / TYPE"
+JOINED = "a second header starts here; give joined files one by one"
 _KINDS = {"O": "rinex-obs", "M": "rinex-met", "C": "rinex-clock"} | dict.fromkeys("NGHELJ", "rinex-nav")
 
 
@@ -20,10 +21,14 @@ def label(line: str) -> str:
     return line[60:80].strip().upper()
 
 
+def opens_header(line: str) -> bool:
+    return _FIRST_LABEL in line.upper()
+
+
 def rinex_kind(lines: Lines) -> str | None:
     """Return None for a file that is not RINEX."""
     line = lines[lines.first_row()].upper()
-    return _KINDS.get(line[20:21], "rinex") if _FIRST_LABEL in line else None
+    return _KINDS.get(line[20:21], "rinex") if opens_header(line) else None
 
 
 def read_header(lines: Lines, kind: str) -> Header:

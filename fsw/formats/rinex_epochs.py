@@ -1,12 +1,13 @@
 """The layout of a RINEX observation file: where its epochs, satellites and fields are."""
 
+import re
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fsw.formats.lines import BLANK, MAX_LINE_BYTES, Lines, Rows
-from fsw.formats.rinex import label, read_header
+from fsw.formats.lines import BLANK, Lines, Rows
+from fsw.formats.rinex import JOINED, label, opens_header, read_header
 
 MAX_EPOCHS = 1_000_000
 FIELD_WIDTH = 16  # the value (F14.3), the loss-of-lock digit and the signal strength
@@ -31,10 +32,7 @@ class Epochs:
         header = read_header(lines, "rinex-obs")
         self.version = header.version
         self._old = header.version < 3
-        self.time_system = _DEFAULT_TIME_SYSTEMS.get(header.system, "GPS")
-        for row in header.rows:
-            if label(lines[row]) == "TIME OF FIRST OBS":
-                self.time_system = lines[row][48:51].strip().upper() or self.time_system
+        self.time_system = self._named_time_system(header.rows) or _DEFAULT_TIME_SYSTEMS.get(header.system, "GPS")
         self.layouts = [self._read_layout(header.rows, Layout())]
         if self._old and not self.layouts[0].types:
             raise lines.error(header.rows[-1], "the header has no # / TYPES OF OBSERV")
@@ -76,6 +74,14 @@ class Epochs:
         digit = self.lines.columns(rows, column + 14, 1)[:, 0]
         return values / layout.scales.get(name, layout.scales.get("", 1)), digit % 2 == 1
 
+    def _named_time_system(self, rows: range) -> str | None:
+        """The name is looked for in the whole record: passed over in a wrong column, it would shift every epoch."""
+        for row in rows:
+            line = self.lines[row].upper()
+            if label(line) == "TIME OF FIRST OBS" and (name := re.search(r"[A-Z]\w{1,2}", line[:60])):
+                return {"BDS": "BDT", "GST": "GAL"}.get(name[0], name[0])
+        return None
+
     def _record_height(self, layout: Layout) -> int:
         return (len(layout.types) + 4) // 5 if self._old else 1
 
@@ -101,6 +107,8 @@ class Epochs:
                 flag, count = 0, 1  # a piece of an epoch line, which the test below reports
             elif marked and flag_text and flag_text in "0123456 " and (count_text.strip() or "0").isdecimal():
                 flag, count = int(flag_text.strip() or 0), int(count_text.strip() or 0)
+            elif opens_header(line):
+                raise lines.error(row, JOINED)
             else:
                 raise lines.error(row, f"expected the start of an epoch, not {line[:35]!r}")
             is_event = _POWER_FAILURE < flag < _SLIP_REPORT
@@ -111,6 +119,8 @@ class Epochs:
                 lines.warn(row, "the file is cut off in the epoch that starts here, which is left out")
                 break
             if is_event:
+                if self._named_time_system(range(row + 1, end)) not in (None, self.time_system):
+                    raise lines.error(row, f"the time system changes from {self.time_system} in this event")
                 layout = self._read_layout(range(row + 1, end), self.layouts[-1])
                 if layout != self.layouts[-1]:
                     self.layouts.append(layout)
@@ -130,7 +140,6 @@ class Epochs:
         tens[tens == BLANK] = ord("0")
         counts = 10 * (tens - ord("0")) + units - ord("0")
         plain = _within(tens, "0", "9") & _within(units, "0", "9") & (counts > 0)
-        plain &= lines.lengths[rows] <= MAX_LINE_BYTES
         if not self._old:
             plain &= lines.strings(rows, 0, 1) == b">"
         ends = rows + ((counts + 11) // 12 if self._old else 1) + counts * self._record_height(self.layouts[0])

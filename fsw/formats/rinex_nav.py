@@ -7,7 +7,7 @@ from fsw.errors import InputError
 from fsw.formats.gps import EPHEMERIS, PRN_COUNT
 from fsw.formats.lines import BLANK, Lines, Rows
 from fsw.formats.output import open_output
-from fsw.formats.rinex import Header, format_header, read_header
+from fsw.formats.rinex import JOINED, Header, format_header, read_header
 from fsw.formats.source import FilePath
 from fsw.gpstime import SECOND_NS, WEEK_NS, to_calendar
 
@@ -140,6 +140,7 @@ def _find_records(lines: Lines, header: Header, indent: int) -> Rows:
     rows = rows[(lines.columns(rows, 0, 80) != BLANK).any(axis=1)]
     if not len(rows) or (header.version < 3 and header.system not in "GM"):
         return np.zeros((0, len(_RECORD)), np.int64)
+    lines.require(lines.strings(rows, 60, 13) != b"RINEX VERSION", rows, JOINED)
     lead = lines.strings(rows, 0, 2)
     new = header.version >= 4
     opens = np.strings.startswith(lead, b">") if new else lead != b"  "
@@ -161,4 +162,7 @@ def _find_records(lines: Lines, header: Header, indent: int) -> Rows:
         lines.warn(rows[starts[-1]], "the file is cut off in the record that starts here, which is left out")
         wanted[-1] = False
     lines.require(heights[wanted] == len(_RECORD), rows[starts[wanted]], "this GPS record does not have 8 lines")
-    return rows[starts[wanted, None] + new + np.arange(len(_RECORD))]
+    records = rows[starts[wanted, None] + new + np.arange(len(_RECORD))]
+    continued = records[:, 1:].ravel()  # shifted to the left, the first number would lose its sign
+    lines.require(lines.strings(continued, 0, indent) == b" " * indent, continued, f"expected {indent} blanks first")
+    return records

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,7 +13,7 @@ from fsw.formats.gps import PRN_COUNT, Observations
 from fsw.formats.lines import Lines
 from fsw.formats.output import open_output, printable
 from fsw.formats.rinex import format_header
-from fsw.formats.rinex_epochs import Epochs
+from fsw.formats.rinex_epochs import MAX_EPOCHS, Epochs
 from fsw.formats.source import FilePath
 from fsw.gpstime import to_calendar, to_iso
 
@@ -43,7 +44,9 @@ def read_receivers(*receivers: Sequence[FilePath]) -> list[Observations]:
     """Read each receiver's files, choosing signals that all have, so that satellite biases cancel."""
     if not all(receivers):
         raise InputError("no observation file was given")
-    files = [[_read_file(path) for path in paths] for paths in receivers]
+    with ThreadPoolExecutor(2) as pool:  # one file is parsed while crx2rnx expands another
+        read = pool.map(_read_file, [path for paths in receivers for path in paths])
+        files = [[next(read) for _ in paths] for paths in receivers]
     codes, phases = _choose(files, _CODES, "code"), _choose(files, _PHASES, "phase")
     return [_merge(*choice) for choice in zip(files, codes, phases, strict=True)]
 
@@ -53,6 +56,8 @@ def write_observations(path: FilePath, observations: Observations, marker: str =
     values = np.stack([observations.code_m, observations.phase_cycles], axis=-1)
     if not len(values) or ((values <= -999_999_999.999) | (values >= 9_999_999_999.999)).any():
         raise InputError(f"{path}: there is no epoch, or a value is too large for a RINEX field")
+    if len(values) > MAX_EPOCHS:
+        raise InputError(f"{path}: {len(values):,} epochs are more than the limit of {MAX_EPOCHS:,} in a file")
     calendar = [to_calendar(time_ns) for time_ns in (observations.time_ns + 50) // 100 * 100]
     header = [
         (printable(marker), "MARKER NAME"),

@@ -1,29 +1,21 @@
 """The one place that opens users' files: unpacks them by content, within limits, and evens out their text."""
 
-import bz2
 import codecs
-import gzip
-import importlib.util
 import io
 import os
-import shutil
 import tempfile
-import warnings
-import zlib
-from contextlib import ExitStack
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from types import SimpleNamespace
-from typing import IO, Any
+from typing import IO
 
-import ncompress
-
-from fsw.errors import InputError, InputWarning
+from fsw.errors import InputError
+from fsw.formats.limits import MAX_BYTES, LineScreen
+from fsw.formats.packing import CHUNK_BYTES, Write, expand_hatanaka, unpack
 
 FilePath = str | os.PathLike[str]
 
-MAX_BYTES = 2**30  # of a file, and of what it unpacks to
 _MAX_LAYERS = 3
-_CHUNK_BYTES = 2**20
 _HELD_BYTES = 2**25
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -31,29 +23,46 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+_remembered: list[list[FilePath]] = []
 
 
-def read_source(path: FilePath) -> bytes:
+@contextmanager
+def remembering_inputs() -> Iterator[None]:
+    """Within the block, no output may replace a file that has been read, even one that a scenario names."""
+    _remembered.append([])
+    try:
+        yield
+    finally:
+        _remembered.pop()
+
+
+def remembered_inputs() -> list[FilePath]:
+    return [path for paths in _remembered for path in paths]
+
+
+def read_source(path: FilePath, most_bytes: int | None = None) -> bytes:
     """Return the file's text, unpacked, with LF line ends and no byte-order mark. UTF-16 becomes UTF-8."""
+    limit = most_bytes or MAX_BYTES
+    for paths in _remembered:
+        paths.append(path)
     try:
         with ExitStack() as stack:
-            # Large layers pass through temporary files, so that an oversized one is refused without being held.
-            def scratch() -> _Capped:
-                return _Capped(stack, path)
-
             stream: IO[bytes] = stack.enter_context(Path(path).open("rb"))
             if not Path(path).is_file():  # a pipe has no size and cannot be rewound
-                shutil.copyfileobj(stream, copy := scratch())
+                _pour(stream, (copy := _Scratch(stack, path, limit)).write)
                 stream = copy.rewound()
-            elif Path(path).stat().st_size > MAX_BYTES:
-                raise InputError(f"{path}: larger than the limit of {MAX_BYTES >> 20} MiB")
+            elif (size := Path(path).stat().st_size) > limit:
+                raise InputError(f"{path}: larger than the limit of {limit >> 20} MiB")
+            elif size > _HELD_BYTES:
+                _pour(stream, LineScreen(path).check)
+                stream.seek(0)
             for _ in range(_MAX_LAYERS):
-                if not _unpack(stream, unpacked := scratch(), path):
+                if not unpack(stream, (unpacked := _Scratch(stack, path, limit)).write, path):
                     break
                 stream = unpacked.rewound()
             text = _plain_text(_content(stream), path)
             if b"CRINEX VERS" in text[:100]:
-                _expand_hatanaka(text, expanded := scratch(), path)
+                expand_hatanaka(text, (expanded := _Scratch(stack, path, limit)).write, path)
                 text = _content(expanded.rewound())
             return text
     except OSError as error:
@@ -62,71 +71,37 @@ def read_source(path: FilePath) -> bytes:
         raise InputError(f"{path}: too large for the memory that is free") from None
 
 
-class _Capped:
-    """A scratch file, in memory while it is small, that refuses to grow past the limit."""
+class _Scratch:
+    """A file in memory while it is small and then on disk, so that an oversized one is refused without being held."""
 
-    def __init__(self, stack: ExitStack, path: FilePath) -> None:
-        self.file: IO[bytes] = io.BytesIO()
-        self.stack, self.path, self.size = stack, path, 0
+    def __init__(self, stack: ExitStack, path: FilePath, most_bytes: int) -> None:
+        self._file: IO[bytes] = io.BytesIO()
+        self._stack, self._path, self._most_bytes, self._size = stack, path, most_bytes, 0
+        self._screen = LineScreen(path)
 
-    def write(self, chunk: bytes) -> int:
-        self.size += len(chunk)
-        if self.size > MAX_BYTES:
-            raise InputError(f"{self.path}: unpacks to more than the limit of {MAX_BYTES >> 20} MiB")
-        if self.size > _HELD_BYTES and isinstance(held := self.file, io.BytesIO):
-            self.file = self.stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
-            self.file.write(held.getvalue())
-        return self.file.write(chunk)
+    def write(self, chunk: bytes) -> None:
+        self._size += len(chunk)
+        if self._size > self._most_bytes:
+            raise InputError(f"{self._path}: unpacks to more than the limit of {self._most_bytes >> 20} MiB")
+        if self._size > _HELD_BYTES:
+            if isinstance(held := self._file, io.BytesIO):
+                self._file = self._stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+                chunk = held.getvalue() + chunk
+            self._screen.check(chunk)
+        self._file.write(chunk)
 
     def rewound(self) -> IO[bytes]:
-        self.file.seek(0)
-        return self.file
+        self._file.seek(0)
+        return self._file
+
+
+def _pour(stream: IO[bytes], write: Write) -> None:
+    while chunk := stream.read(CHUNK_BYTES):
+        write(chunk)
 
 
 def _content(stream: IO[bytes]) -> bytes:
     return stream.getvalue() if isinstance(stream, io.BytesIO) else stream.read()  # the first makes no copy
-
-
-def _unpack(stream: IO[bytes], out: _Capped, path: FilePath) -> bool:
-    """Remove one layer of compression, if there is one."""
-    magic = stream.read(4)
-    stream.seek(0)
-    try:
-        if magic.startswith(b"\x1f\x9d"):
-            _uncompress(stream, out)
-        elif magic.startswith((b"\x1f\x8b", b"BZh")):
-            with bz2.BZ2File(stream) if magic.startswith(b"BZh") else gzip.GzipFile(fileobj=stream) as packed:
-                while chunk := packed.read1(_CHUNK_BYTES):
-                    out.write(chunk)
-        elif magic == b"PK\x03\x04":
-            raise InputError(f"{path}: is a zip archive; take the file out of it first")
-        else:
-            return False
-    except EOFError:
-        warnings.warn(f"{path}: the compressed data is cut off", InputWarning, stacklevel=2)
-    except InputError:
-        raise
-    except (OSError, ValueError, zlib.error) as error:
-        raise InputError(f"{path}: cannot be unpacked: {error}") from None
-    return True
-
-
-def _uncompress(stream: IO[bytes], out: _Capped) -> None:
-    """Undo Unix compress. An exception in `write` would abort the process, so it is raised afterwards."""
-    failures: list[Exception] = []
-
-    def write(chunk: bytes) -> int:
-        try:
-            out.write(chunk)
-        except (InputError, OSError) as error:
-            failures.append(error)
-            stream.seek(0, os.SEEK_END)
-        return len(chunk)
-
-    sink: Any = SimpleNamespace(write=write)
-    ncompress.decompress(stream, sink)
-    if failures:
-        raise failures[0]
 
 
 def _plain_text(text: bytes, path: FilePath) -> bytes:
@@ -145,27 +120,3 @@ def _plain_text(text: bytes, path: FilePath) -> bytes:
     if b"\0" in text[:1000]:
         raise InputError(f"{path}: not a text file")
     return text
-
-
-def _expand_hatanaka(text: bytes, out: _Capped, path: FilePath) -> None:
-    """Run the `hatanaka` package's crx2rnx. Its Python wrapper has no limit and discards a cut-off file."""
-    import subprocess  # slow to load, and seldom needed
-
-    package = importlib.util.find_spec("hatanaka")
-    program = package and package.origin and shutil.which("crx2rnx", path=Path(package.origin).parent / "bin")
-    if not program:
-        raise InputError(f"{path}: Hatanaka files need the package 'hatanaka', which is not installed")
-    with tempfile.TemporaryFile() as compact, tempfile.TemporaryFile() as log:
-        compact.write(text)
-        compact.seek(0)
-        with subprocess.Popen([program, "-"], stdin=compact, stdout=subprocess.PIPE, stderr=log) as process:
-            assert process.stdout
-            shutil.copyfileobj(process.stdout, out, _CHUNK_BYTES)
-        log.seek(0)
-        complaint = " ".join(log.read(300).decode("ascii", errors="replace").split("start>")[0].split())
-    if "truncated" in complaint and out.size:
-        line = text.count(b"\n", 0, -1) + 1
-        message = f"{path}, line {line}: the file is cut off; its last epoch is left out"
-        warnings.warn(message, InputWarning, stacklevel=2)
-    elif process.returncode:
-        raise InputError(f"{path}: damaged Hatanaka data: {complaint or 'crx2rnx failed'}")

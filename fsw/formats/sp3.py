@@ -1,15 +1,16 @@
 """SP3 orbit and clock files, versions a to d."""
 
 import re
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fsw.errors import InputError
+from fsw.errors import InputError, InputWarning
 from fsw.formats.lines import BLANK, Lines, Rows
-from fsw.formats.orbits import Arc, Orbits
+from fsw.formats.orbits import EARTH_FIXED_FRAME, INERTIAL_FRAME, Arc, Orbits
 from fsw.formats.output import open_output, printable
 from fsw.formats.source import FilePath
 from fsw.gpstime import SECOND_NS, WEEK_NS, to_calendar, to_iso
@@ -27,7 +28,6 @@ _RECORD = np.dtype(
     ]
 )
 _ABSENT_CLOCK_US = 999_999.999_999
-_INERTIAL = re.compile(r"[IG]CR|J2|EME|ECI|INERT|TEME|TOD|MOD|M50")
 _GPS_ORIGIN_MJD = 44_244
 
 
@@ -52,12 +52,14 @@ def read_sp3(*paths: FilePath) -> Orbits:
 
 
 def join_sp3(paths: Sequence[FilePath], files: Sequence[Sp3File]) -> Orbits:
-    earth_fixed = not _INERTIAL.match(files[0].frame)
+    earth_fixed = not INERTIAL_FRAME.match(files[0].frame)
     for path, file in zip(paths, files, strict=True):
         if not len(file.records):
             raise InputError(f"{path}: holds no satellite position")
-        if file.frame != files[0].frame and (not earth_fixed or _INERTIAL.match(file.frame)):
+        if file.frame != files[0].frame and (not earth_fixed or INERTIAL_FRAME.match(file.frame)):
             raise InputError(f"{path}: frame {file.frame!r} differs from {files[0].frame!r} of {paths[0]}")
+        if earth_fixed and file.frame and not EARTH_FIXED_FRAME.match(file.frame):
+            warnings.warn(f"{path}: the frame {file.frame!r} is unknown, and taken for Earth-fixed", InputWarning, 3)
     # Where files overlap, the one that starts later holds: a day's closing epoch often lacks its clocks.
     records = np.concatenate([file.records for file in sorted(files, key=lambda file: -file.time_ns.min())])
     records = records[np.lexsort([records["time_ns"], records["name"]])]
@@ -133,7 +135,7 @@ def write_sp3(path: FilePath, orbits: Orbits) -> None:
     names = orbits.names
     if not names or not all(re.fullmatch(r"[A-Z]\d\d", name) for name in names):
         raise InputError(f"{path}: SP3 needs satellite names like G05 or L01, not {names}")
-    if not orbits.earth_fixed and not (orbits.center == "EARTH" and _INERTIAL.match(orbits.frame)):
+    if not orbits.earth_fixed and not (orbits.center == "EARTH" and INERTIAL_FRAME.match(orbits.frame)):
         raise InputError(f"{path}: in SP3, {orbits.frame!r} about {orbits.center!r} would pass for Earth-fixed")
     arcs = [arc for name in names for arc in orbits.arcs[name]]
     time_ns = np.unique(np.concatenate([arc.time_ns for arc in arcs]))

@@ -54,6 +54,7 @@ def _converted(hint: Any, value: Any, where: str, folder: Path, default: Any = N
     if is_dataclass(hint):
         return from_table(hint, value, where, folder, default if is_dataclass(default) else None)
     if origin is Literal:
+        value = value.lower() if isinstance(value, str) and value.lower() in parts else value
         if value not in parts:
             raise unknown(where, value, [str(part) for part in parts])
         return value

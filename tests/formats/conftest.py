@@ -4,7 +4,11 @@ import numpy as np
 import pytest
 
 from fsw.formats.gps import EPHEMERIS, PRN_COUNT, Observations
+from fsw.formats.oem import write_oem
 from fsw.formats.orbits import Arc, Orbits
+from fsw.formats.rinex_nav import write_ephemerides
+from fsw.formats.rinex_obs import write_observations
+from fsw.formats.sp3 import write_sp3
 from fsw.gpstime import SECOND_NS, WEEK_NS
 
 START_NS = 2200 * WEEK_NS
@@ -61,3 +65,12 @@ def circle():
 @pytest.fixture
 def orbits(circle):
     return Orbits("ITRF", {"G05": [circle(START_NS + np.arange(30) * 900 * SECOND_NS)]})
+
+
+@pytest.fixture
+def samples(tmp_path, observations, ephemerides, orbits):
+    write_observations(tmp_path / "rinex-obs", observations)
+    write_ephemerides(tmp_path / "rinex-nav", ephemerides)
+    write_sp3(tmp_path / "sp3", orbits)
+    write_oem(tmp_path / "oem", orbits)
+    return {kind: (tmp_path / kind).read_bytes() for kind in ("rinex-obs", "rinex-nav", "sp3", "oem")}

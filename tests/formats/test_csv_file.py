@@ -56,6 +56,8 @@ def test_a_table_reads_the_same_however_it_was_saved(tmp_path, saved):
         ("1234.5", "", "line 3: .* has no value"),
         ("1234.5", '"1', "line 3: not valid CSV"),
         ("2024-01-01T00:00:01", "1/1/2024 0:00", "line 3: time_gps"),
+        ("2024-01-01T00:00:01", "#VALUE!", "line 3: time_gps"),
+        ("2024-01-01T00:00:01", "########", "line 3: time_gps"),
         ("00:01", "00:01Z", "line 3: .* is UTC"),
         ("00:01", "00:00.5", "line 3: an earlier row has the same time"),
     ],
@@ -73,6 +75,20 @@ def test_a_comma_that_may_mark_thousands_is_refused(tmp_path):
 def test_a_file_cut_off_gives_its_whole_rows_and_a_warning(tmp_path):
     with pytest.warns(InputWarning, match="line 3: the file is cut off"):
         assert read(tmp_path, CLEAN[:-6])["mass"].tolist() == [7]
+
+
+def test_a_cut_anywhere_in_the_last_number_is_noticed(tmp_path):
+    rows = "time_gps,sigma\n2024-01-01,4.85e-11\n2024-01-02,4.85e-11\n2024-01-03,"
+    for size in range(8):
+        with pytest.warns(InputWarning, match="line 4: the file is cut off"):
+            assert read(tmp_path, rows + "4.85e-11"[:size])["sigma"].tolist() == [4.85e-11] * 2
+    with pytest.warns(InputWarning, match="line 4: the file may be cut off"):
+        read(tmp_path, rows + "7.25")
+
+
+def test_a_point_that_may_mark_thousands_is_warned_of(tmp_path):
+    with pytest.warns(InputWarning, match="line 2: range: '1.234' is taken to have a decimal point"):
+        read(tmp_path, "time_gps;range\n2024-01-01;1.234\n")
 
 
 def test_rows_out_of_order_are_sorted_with_a_warning(tmp_path):

@@ -5,9 +5,11 @@ import bz2
 import csv
 import gzip
 import json
-import random
-import warnings
-from contextlib import suppress
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
 
 import hatanaka
 import ncompress
@@ -17,23 +19,14 @@ from fsw.cli import inspect
 from fsw.errors import InputError, InputWarning
 from fsw.formats import source
 from fsw.formats.identify import identify
-from fsw.formats.oem import read_oem, write_oem
-from fsw.formats.output import open_output
-from fsw.formats.rinex_nav import read_ephemerides, write_ephemerides
-from fsw.formats.rinex_obs import read_observations, write_observations
-from fsw.formats.sp3 import read_sp3, write_sp3
+from fsw.formats.oem import read_oem
+from fsw.formats.output import check_output, check_outputs, open_output, outputs_together
+from fsw.formats.rinex_nav import read_ephemerides
+from fsw.formats.rinex_obs import read_observations
+from fsw.formats.sp3 import read_sp3
 
 READERS = {"rinex-obs": read_observations, "rinex-nav": read_ephemerides, "sp3": read_sp3, "oem": read_oem}
 PACKERS = [gzip.compress, bz2.compress, ncompress.compress, hatanaka.rnx2crx]
-
-
-@pytest.fixture
-def samples(tmp_path, observations, ephemerides, orbits):
-    write_observations(tmp_path / "rinex-obs", observations)
-    write_ephemerides(tmp_path / "rinex-nav", ephemerides)
-    write_sp3(tmp_path / "sp3", orbits)
-    write_oem(tmp_path / "oem", orbits)
-    return {kind: (tmp_path / kind).read_bytes() for kind in READERS}
 
 
 @pytest.mark.parametrize(
@@ -123,49 +116,61 @@ def test_output_is_whole_or_absent_and_never_an_input(tmp_path, save):
     assert path.read_text() == "new"
 
 
-def damaged(text, rng):
-    text = bytearray(text)
-    for _ in range(rng.randint(1, 3)):
-        at = rng.randrange(len(text) + 1)
-        piece = rng.choice(
-            [b"", b" ", b"\n", b"-", b"9", b"0", b"E99", b">", b"*", b"\xb2", b"\0", text[at // 2 :][:80]]
-        )
-        text[at : at + rng.choice([0, len(piece), len(piece), 1, 80, 10**6])] = piece
-    return bytes(text)
+def test_several_outputs_are_all_written_or_none_is(tmp_path, save):
+    def write(*names):
+        with outputs_together():
+            for name in names:
+                with open_output(tmp_path / name) as file:
+                    file.write("new")
+
+    old = save("old", "a")
+    for second, cause in (("absent/b", "does not exist"), ("../" + tmp_path.name + "/a", "more than one output")):
+        with pytest.raises(InputError, match=cause):
+            write("a", second)
+        assert (list(tmp_path.iterdir()), old.read_text()) == ([old], "old")
+    write("a", "b")
+    assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {"a": "new", "b": "new"}
 
 
-def fuzz(save, kind, text, rounds):
-    rng, refused = random.Random(4), 0
-    for _ in range(rounds):
-        path = save(damaged(text, rng))
-        with warnings.catch_warnings():
-            warnings.simplefilter("error")
-            warnings.simplefilter("ignore", InputWarning)
-            with suppress(InputError):
-                identify(path)
-            try:
-                READERS[kind](path)
-            except InputError as error:
-                assert str(path) in str(error) and "\n" not in str(error)
-                refused += 1
-    assert 0 < refused < rounds
+@pytest.mark.parametrize("link", [Path.symlink_to, Path.hardlink_to])
+def test_a_command_replaces_no_file_that_it_has_read(tmp_path, save, link):
+    link(tmp_path / "link", path := save("text"))
+    with source.remembering_inputs():
+        source.read_source(path)
+        with pytest.raises(InputError, match="also an input"):
+            check_output(tmp_path / "link")
+    check_output(tmp_path / "link")
 
 
-@pytest.mark.parametrize("kind", READERS)
-def test_damaged_files_raise_nothing_but_input_errors(save, samples, kind):
-    fuzz(save, kind, samples[kind], 150)
+def test_a_name_that_no_file_can_have_is_refused(tmp_path):
+    (tmp_path / "loop").symlink_to(tmp_path / "loop")
+    for name in ("loop", "x" * 300):
+        with pytest.raises(InputError, match="cannot be written"):
+            check_outputs([tmp_path / name])
 
 
-@pytest.mark.parametrize(
-    "name",
-    [
-        "obs2/aopr0010.17o",
-        "crx1/KOSG0010.95D",
-        "nav2/14601736.18n",
-        "nav4/Example_GPS_Rinex400.n",
-        "oem/OEMExample3.xml",
-    ],
-)
-def test_damaged_public_samples_raise_nothing_but_input_errors(save, data, name):
-    path = data / "formats" / name
-    fuzz(save, identify(path).kind, path.read_bytes(), 60)
+@pytest.mark.skipif(sys.platform != "linux", reason="the cap on memory is Linux's")
+def test_files_past_the_limits_are_refused_under_a_cap_on_memory(tmp_path, save):
+    with (tmp_path / "large").open("wb") as file:
+        file.truncate(2**30 + 1)
+    for name, piece in (("wide", b"x"), ("tall", b"\n")):
+        save(gzip.compress(piece * 2**20) * 900, name)
+    program = (
+        "import resource; from fsw.cli.main import main; resource.setrlimit(resource.RLIMIT_AS, (2**29, 2**29));"
+        f"print([main(['inspect', {str(tmp_path)!r} + name]) for name in ('/large', '/wide', '/tall')])"
+    )
+    environment = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
+    done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, env=environment, check=True)
+    assert done.stdout == "[2, 2, 2]\n"
+    assert re.findall("limit of (.*)", done.stderr) == ["1024 MiB", "65,536 bytes", "20,000,000 lines"]
+
+
+def test_a_long_line_is_refused_wherever_it_stands(save, samples):
+    with pytest.raises(InputError, match="line 14: longer than the limit"):
+        identify(save(samples["rinex-obs"].replace(b"\nG01", b" " * 70_000 + b"\nG01", 1)))
+
+
+@pytest.mark.parametrize("kind", ["rinex-obs", "rinex-nav", "sp3"])
+def test_files_joined_into_one_are_refused_by_name(save, samples, kind):
+    with pytest.raises(InputError, match="give joined files one by one"):
+        identify(save(2 * samples[kind]))

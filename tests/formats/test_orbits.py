@@ -6,6 +6,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from fsw.errors import InputError, InputWarning
+from fsw.formats.identify import identify
 from fsw.formats.oem import read_oem, write_oem
 from fsw.formats.orbits import Arc, Orbits
 from fsw.formats.sp3 import read_sp3, write_sp3
@@ -112,6 +113,49 @@ def test_sp3_time_system_frame_and_velocity_unit(save, sp3, arc):
     with pytest.warns(InputWarning, match="not in dm/s"):
         velocity_mps = read_sp3(inertial).states("G05", arc.time_ns).velocity_mps
     assert_allclose(velocity_mps, arc.velocity_mps, rtol=0, atol=1e-3)
+
+
+def test_sp3_with_over_85_satellites_and_correlation_records(tmp_path, save, arc):
+    names = [f"{system}{prn:02d}" for system in "CEGR" for prn in range(1, 31)]
+    arcs = {name: [Arc(arc.time_ns[:2], arc.position_m[:2] + k, arc.velocity_mps[:2])] for k, name in enumerate(names)}
+    write_sp3(tmp_path / "sp3", Orbits("IGS20", arcs))
+    correlations = r"\g<0> 18 18 18 219  P   P\nE\1    55   55   55     222  1234567 -1234567  5999999"
+    text = re.sub(r"(?m)^([PV]).*", correlations, (tmp_path / "sp3").read_text())
+    orbits = read_sp3(save(text.replace("/* ", "/* " + "long " * 15 + "\n/* ")))
+    assert orbits.names == names
+    assert_allclose(orbits.arcs["R30"][0].position_m, arc.position_m[:2] + 119, rtol=0, atol=5.1e-4)
+    assert_allclose(orbits.arcs["R30"][0].velocity_mps, arc.velocity_mps[:2], rtol=0, atol=1e-7)
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"#d": "#a", "G05": "  5", "cc GPS": "cc ccc"},
+        {"#d": "#b", "cc GPS": "cc ccc"},
+        {" 6  2  0  0.00000000": " 6  1 60  0.00000000"},
+        {"  0.00000000\nP": "  0.0\nP"},
+    ],
+)
+def test_sp3_as_other_producers_write_it(save, sp3, arc, changes):
+    for old, new in changes.items():
+        assert old in sp3
+        sp3 = sp3.replace(old, new)
+    assert_array_equal(read_sp3(save(sp3)).arcs["G05"][0].time_ns, arc.time_ns)
+
+
+def test_sp3_in_an_unknown_frame_is_warned_of(save, sp3):
+    with pytest.warns(InputWarning, match="'TRUE' is unknown"):
+        read_sp3(save(sp3.replace("ITRF", "TRUE")))
+
+
+def test_inspecting_an_oem_finds_what_reading_it_would(save, oem):
+    *start, one, other = oem.splitlines(keepends=True)
+    with pytest.warns(InputWarning, match="out of order"):
+        identify(save("".join([*start, other, one])))
+    with pytest.raises(InputError, match="is not a number"):
+        identify(save(oem.replace(".", ",")))
+    with pytest.raises(InputError, match="TIME_SYSTEM is given twice"):
+        identify(save(oem.replace("META_STOP", "TIME_SYSTEM = UTC\nMETA_STOP")))
 
 
 def test_cut_off_files_keep_whole_records(save, sp3, oem, arc):

@@ -8,6 +8,8 @@ from fsw.errors import InputError, InputWarning
 from fsw.formats.rinex_nav import read_ephemerides, select_ephemerides, write_ephemerides
 from fsw.gpstime import SECOND_NS
 
+pytestmark = pytest.mark.filterwarnings("error::fsw.errors.InputWarning")
+
 
 @pytest.fixture
 def text(tmp_path, ephemerides):
@@ -29,6 +31,22 @@ def text(tmp_path, ephemerides):
 def test_written_file_reads_back_however_it_is_spelled(save, text, ephemerides, old, new):
     assert old in text
     assert_array_equal(read_ephemerides(save(text.replace(old, new))), ephemerides)
+
+
+def test_rinex_4_gives_its_lnav_records_alone(save, text, ephemerides):
+    head, *records = text.replace("3.04", "4.01").split("G05 ")
+    more = f"    {0:19.12E}\n"
+    body = "".join(
+        f"> EPH G05 CNAV\nG05 {one}{more}> STO G05 LNAV\n{more * 2}> EPH G05 LNAV\nG05 {one}"
+        f"> EPH J02 LNAV\nJ02 {one}> EOP G05 CNVX\n{more * 3}> ION G05 LNAV\n{more * 3}"
+        for one in records
+    )
+    assert_array_equal(read_ephemerides(save(head + body)), ephemerides)
+
+
+def test_a_line_that_would_lose_its_sign_is_refused(save, text):
+    with pytest.raises(InputError, match="line 19: expected 4 blanks"):
+        read_ephemerides(save(text.replace("    -7.0", "   -7.0")))
 
 
 def test_toe_in_the_week_after_toc(tmp_path, ephemerides):

@@ -1,6 +1,7 @@
 import warnings
 from dataclasses import astuple, replace
 
+import hatanaka
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
@@ -94,6 +95,54 @@ def test_time_system_is_converted_or_refused(save):
     assert read_observations(in_system("GLO")).time_ns[0] == from_iso("2016-12-31T23:59:17")
     with pytest.raises(InputError, match="'UT1'"):
         read_observations(in_system("UT1"))
+
+
+@pytest.mark.parametrize(
+    ("name", "column", "second"), [("BDT", 51, 14), ("BDS", 51, 14), ("GAL", 51, 0), ("UTC", 47, 17), ("GLO", 56, 17)]
+)
+def test_time_system_is_found_in_any_column(save, name, column, second):
+    path = save(rinex3("C1C L1C", 2e7, 1e8, extra=record(name.rjust(column), "TIME OF FIRST OBS")))
+    assert read_observations(path).time_ns[0] == from_iso(f"2016-12-31T23:59:{second:02d}")
+
+
+def test_a_time_system_that_changes_is_refused(save):
+    event = f">{4:31d}  1\n" + record(f"{'GLO':>51}", "TIME OF FIRST OBS")
+    with pytest.raises(InputError, match="line 6: the time system changes"):
+        read_observations(save(rinex3("C1C L1C", 2e7, 1e8) + event))
+
+
+@pytest.mark.parametrize(("pack", "picoseconds"), [(bytes, " 12345"), (hatanaka.rnx2crx, "")])
+def test_rinex_4_with_mixed_systems_clock_offsets_and_events(save, pack, picoseconds):
+    def epoch(second, flag, count):
+        return f"> 2024 03 23 23 59{second:11.7f}  {flag}{count:3d}"
+
+    others = [f"{kind}{band}" for band in ("2W", "2L", "5Q") for kind in "CLDS"]
+    types = record("E    2 C1C L1C", "SYS / # / OBS TYPES")
+    types += record(f"G   15 X1  {' '.join(others)}", "SYS / # / OBS TYPES")
+    types += record("       L1C C1C", "SYS / # / OBS TYPES")
+    text = header(4.02 if picoseconds else 4.0, types, record("     1", "RCV CLOCK OFFS APPL"))
+    text += f"{epoch(0, 0, 2)}{-0.000123456789:21.12f}{picoseconds}\n"
+    text += "E05" + fields(1, 2) + "G05" + " " * 16 * 13 + fields(1e8, 2e7)
+    text += f"{epoch(5, 5, 0)}\n{epoch(10, 6, 1)}\nG05" + fields(*[0] * 13, 3, 0)
+    text += f">{4:31d}  2\n" + record("G    2 C1C L1C", "SYS / # / OBS TYPES") + record("G  100", "SYS / SCALE FACTOR")
+    text += f"{epoch(10, 0, 1)}\nG05" + fields(2.1e9, 9e9) + f"{epoch(20, 0, 0)}\n"
+    read = read_observations(save(pack(text.encode())))
+    assert list(read.time_ns - from_iso("2024-03-23T23:59")) == [0, 10 * SECOND_NS, 20 * SECOND_NS]
+    assert_array_equal(read.code_m[:, 4], [2e7, 2.1e7, np.nan])
+    assert_array_equal(read.phase_cycles[:, 4], [1e8, 9e7, np.nan])
+
+
+@pytest.mark.parametrize("applied", [0, 1])
+def test_rinex_2_with_a_clock_offset_and_a_long_list_of_satellites(save, applied):
+    """Applied or not, the offset is in all of time, code and phase or in none, so the reader leaves it alone."""
+    names = "".join(f"G{prn:2d}" for prn in range(1, 13))
+    body = f" 99 12 31 23 59 50.0000000  0 14{names}{-0.000123456:12.9f}\n{'':32}R13G14\n"
+    body += "".join(fields(2e7 + prn, 1e8) for prn in range(1, 15))
+    read = read_observations(
+        save(header(2.11, types2("C1", "L1"), record(f"{applied:6d}", "RCV CLOCK OFFS APPL")) + body)
+    )
+    assert read.time_ns[0] == from_iso("1999-12-31T23:59:50")
+    assert_array_equal(read.code_m[0, 10:14] - 2e7, [11, 12, np.nan, 14])
 
 
 def test_receivers_agree_on_signals_or_say_so(save):
