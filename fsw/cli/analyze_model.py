@@ -34,7 +34,7 @@ def system_of_model(path: str, args: argparse.Namespace) -> System:
         raise InputError(f"{path}: a model needs --duration, --interval and --sensor")
     if not (1e-9 <= args.interval <= args.duration <= min(_MOST_EPOCHS * args.interval, 1e9)):
         raise InputError(f"--duration must be 1 to {_MOST_EPOCHS:,} times --interval, and both from 1e-9 to 1e9 s")
-    settings = read_toml(args.config) if args.config else {}
+    settings = read_toml(args.config, keep_case=True) if args.config else {}
     navigator = load_model(path)
     try:
         config = configured(navigator, None, settings)

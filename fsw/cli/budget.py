@@ -10,6 +10,7 @@ from dataclasses import replace
 from typing import Any
 
 from ..aot.library import unit_cache
+from ..aot.model_file import is_model_file
 from ..aot.selection import Selection, presets_of
 from ..aot.targets import TARGETS
 from ..aot.unit import Unit, load
@@ -72,7 +73,7 @@ def _computers(args: argparse.Namespace) -> dict[str, dict[str, Computer | None]
 
 
 def _settings(path: str | None, chosen: Selection) -> dict[str, Any]:
-    settings = read_toml(path) if path else {}
+    settings = read_toml(path, keep_case=any(map(is_model_file, chosen.navigators))) if path else {}
     if path and len(chosen.navigators) > 1:
         raise InputError(f"{path}: holds one navigator's settings, so --navigator must name one")
     for key in sorted(settings.keys() & {"preset", "model", "filter"}):

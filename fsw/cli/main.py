@@ -81,7 +81,9 @@ def _parse(words: Sequence[str]) -> argparse.Namespace:
 
 def main(argv: Sequence[str] | None = None) -> int:
     args = _start_process() if argv is None else _parse(argv)
-    with warnings.catch_warnings():
+    from ..formats.source import remembering_inputs  # not before, or `fsw --help` would wait for it
+
+    with warnings.catch_warnings(), remembering_inputs():
         warnings.simplefilter("always", InputWarning)
         warnings.showwarning = lambda message, *_, **__: _say("warning", message)
         try:
@@ -97,3 +99,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         except BrokenPipeError:  # the reader has gone, as `head` does
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
             return 141
+        except OSError as error:
+            if error.filename is None:
+                raise
+            _say("error", f"{error.filename}: {error.strerror}")
+            return 2
