@@ -12,7 +12,7 @@ import numpy as np
 from ..errors import InputError, InputWarning
 from ..formats.oem import write_oem
 from ..formats.orbits import Arc, Orbits
-from ..formats.output import check_output, open_output
+from ..formats.output import check_outputs, open_output, outputs_together
 from ..formats.table import write_table
 from ..sim.frames import inertial_to_ecef, sidereal_angle
 from .options import add_filter_options, filter_settings, make_folder, print_facts
@@ -86,27 +86,23 @@ def run(args: argparse.Namespace) -> int:
 
     scenario = read_settings(args.folder).with_filter(**filter_settings(args))
     folder = Path(args.folder)
-    inputs = input_files(folder)
-    check_output(args.out, inputs)
-    if args.report is not None:
-        check_output(args.report, inputs)
-        if Path(args.report).resolve() == Path(args.out).resolve():
-            raise InputError(f"{args.report}: is named by both --out and --report")
+    check_outputs([args.out, args.report], input_files(folder))
     replay, report = Run(scenario, read_trial(folder, scenario)), None
     if args.report is not None:
         from ..report.log import LogReport  # Matplotlib is slow to load
 
         report = LogReport(replay)
-    with open_output(args.out, inputs) as file:
-        count, tracks = _write_estimates(file, replay, args.oem is not None, report.add if report else None)
+    with outputs_together():
+        with open_output(args.out) as file:
+            count, tracks = _write_estimates(file, replay, args.oem is not None, report.add if report else None)
         if not count:
             raise InputError(f"{folder}: none of its {replay.cycles} cycles gave an estimate")
         result = _result(replay, folder / TRUTH)
+        if report:
+            with open_output(args.report) as page:
+                page.write(report.html(result))
         if tracks:
             _write_orbits(make_folder(args.oem), tracks, args.oem_frame)
-        if report:
-            with open_output(args.report, inputs) as page:
-                page.write(report.html(result))
     if result.divergence:
         warnings.warn(f"{folder}: the filter diverged: {result.divergence}", InputWarning, 2)
     counts = {name: getattr(replay, name) for name in ("fused", "rejected", "skipped")}

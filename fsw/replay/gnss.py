@@ -22,6 +22,7 @@ from .gnss_inputs import GnssSchedule, GpsOrbits
 
 Floats = NDArray[np.float64]
 
+_USUALLY_SHARED = 0.8
 _CHUNK = 256  # so few inputs and outputs are still in the cache when they are read
 
 
@@ -58,6 +59,8 @@ def read_gps_orbits(paths: Sequence[FilePath]) -> GpsOrbits:
         raise InputError(f"{by_kind['sp3'][0]}: has no GPS satellite")
     if precise and not precise.earth_fixed:
         raise InputError(f"{by_kind['sp3'][0]}: its frame, {precise.frame}, is not Earth-fixed")
+    if precise and not by_kind["rinex-nav"] and all(np.isnan(table.records["clock_s"]).all() for table in tables):
+        raise InputError(f"{by_kind['sp3'][0]}: has orbits but no satellite clocks")
     return GpsOrbits(precise, read_ephemerides(*by_kind["rinex-nav"]) if by_kind["rinex-nav"] else None)
 
 
@@ -100,6 +103,9 @@ def _explain_gaps(schedule: GnssSchedule, estimates: GnssEstimates, refusals: li
             InputWarning,
             3,
         )
+    if epochs < _USUALLY_SHARED * schedule.epochs_offered:
+        text = f"the receivers share only {epochs} of {schedule.epochs_offered} epochs; at the others"
+        warnings.warn(f"{text} one has a gap, or their time tags differ by over 20 ms", InputWarning, 3)
     if refusals:
         time_ns, status = refusals[0]
         text = f"{len(refusals)} cycles were refused, the first at {to_iso(time_ns)}: {Status(status).doc}"

@@ -94,6 +94,10 @@ class GnssSchedule:
         if not len(rows):
             spans = f"the target has {_span(target.time_ns)}, the chaser {_span(chaser.time_ns)}"
             raise InputError(f"the receivers share no epoch: {spans}")
+        start_ns, stop_ns = max(target.time_ns[0], chaser.time_ns[0]), min(target.time_ns[-1], chaser.time_ns[-1])
+        self.epochs_offered = min(  # by the slower receiver, while both run
+            int(np.sum((one.time_ns >= start_ns) & (one.time_ns <= stop_ns))) for one in (target, chaser)
+        )
         self.receivers = {"target": _at_rows(target, rows), "chaser": _at_rows(chaser, partners[rows])}
         self.orbits, self.epoch_ns = orbits, target.time_ns[rows]
         self.time_ns, self.is_wanted = self.epoch_ns, np.ones(len(rows), bool)

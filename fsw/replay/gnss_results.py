@@ -31,12 +31,17 @@ def write_estimates(file: IO[str], estimates: GnssEstimates) -> None:
     write_table(file, estimates.time_ns, estimate_columns(vars(estimates)))
 
 
-def read_truth_ecef(path: FilePath, time_ns: np.ndarray) -> Floats:
-    """Return one spacecraft's position and velocity at those times, NaN where the file does not cover them."""
-    orbits = read_one_orbit(path)
-    if not orbits.earth_fixed:
-        raise InputError(f"{path}: its frame, {orbits.frame}, is not Earth-fixed")
-    states = np.hstack(orbits.states(orbits.names[0], time_ns)[:2])
+def read_truth_ecef(path: FilePath, time_ns: np.ndarray, *further_paths: FilePath) -> Floats:
+    """Return one spacecraft's position and velocity at those times, NaN where no file covers them."""
+    states = np.full((len(time_ns), 6), np.nan)
+    for one in (path, *further_paths):
+        orbits = read_one_orbit(one)
+        if not orbits.earth_fixed:
+            raise InputError(f"{one}: its frame, {orbits.frame}, is not Earth-fixed")
+        own = np.hstack(orbits.states(orbits.names[0], time_ns)[:2])
+        if (np.abs(own - states)[:, :3] > 10.0).any():
+            raise InputError(f"{one}: disagrees with the files before it by over 10 m, so is not the same spacecraft")
+        states = np.where(np.isnan(states), own, states)
     if np.isnan(states).all():
         raise InputError(f"{path}: covers none of the estimates")
     return states

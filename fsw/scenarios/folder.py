@@ -8,10 +8,9 @@ from pathlib import Path
 import tomli_w
 
 from ..errors import InputError
-from ..formats.csv_file import read_table
 from ..formats.output import open_output
 from ..formats.source import FilePath
-from ..formats.table import Table, write_table
+from ..formats.table import write_table
 from ..formats.toml_file import VERSION
 from ..gpstime import to_iso
 from . import log_tables
@@ -84,7 +83,7 @@ def read_trial(path: FilePath, scenario: Scenario) -> Trial:
     if "start_time_ns" in navigator.settings and "start_time_ns" not in scenario.filter:
         raise InputError(f"{scenario.source}: [filter] needs start_time_ns, the time of the first estimate")
     log = (scenario.family.read_log or log_tables.read_log)(folder, navigator)
-    truth = read_table(folder / TRUTH) if (folder / TRUTH).exists() else Table()
+    truth = log_tables.read_truth(folder / TRUTH, navigator)
     return Trial(replace(log, config=scenario.filter), truth)
 
 

@@ -81,31 +81,49 @@ def _read_measurements(file: CsvFile, navigator: Navigator) -> Measurements:
     order = time_order(file, time_ns)
     measurements = Measurements(time_ns, rows)[order]
     most = navigator.input["measurements"].size
-    repeated = _repeated(measurements, most)
+    repeated, rivals = _repeated(measurements, most)
+    rival_rows = order[rivals]
     if repeated.any():
         file.warn(order[repeated.argmax()], f"repeats an earlier row ({repeated.sum()} in all); repeats are left out")
         measurements, order = measurements[~repeated], order[~repeated]
     for index in np.flatnonzero(measurements.time_ns[most:] == measurements.time_ns[:-most])[:1]:
         raise file.error(order[index + most], f"more than {most} measurements have this time")
+    if len(rival_rows):
+        cause = f"the sensor has another value at this time ({len(rival_rows)} in all), and both are fused"
+        file.warn(rival_rows[0], f"{cause}; has a spreadsheet rounded the times?")
     return measurements
 
 
-def _repeated(measurements: Measurements, most: int) -> np.ndarray:
-    """Find rows that equal an earlier one of their time: fused twice, they would make the filter overconfident."""
+def _repeated(measurements: Measurements, most: int) -> tuple[np.ndarray, np.ndarray]:
+    """Find rows with the time, sensor and ends of an earlier one: those with its values too, and the others.
+
+    Fused twice, a row would make the filter overconfident.
+    """
     time_ns, rows = measurements.time_ns, measurements.rows
-    repeated = np.zeros(len(rows), bool)
+    repeated, alike = np.zeros((2, len(rows)), bool)
     for lag in range(1, most + 1):
         later = np.flatnonzero(time_ns[lag:] == time_ns[:-lag]) + lag
         for name in ("sensor", "observer", "subject"):
             later = later[rows[name][later] == rows[name][later - lag]]
+        alike[later] = True
         repeated[later[(rows["value"][later] == rows["value"][later - lag]).all(axis=1)]] = True
-    return repeated
+    return repeated, alike & ~repeated
+
+
+def has_table(path: Path) -> bool:
+    """Say whether an optional file is there. One under a name that is nearly right is warned of."""
+    if path.exists():
+        return True
+    for other in sorted(path.parent.iterdir()):
+        if other.name.lower().split(".")[0] == path.stem:
+            warnings.warn(f"{other}: is ignored; to be read it must be named {path.name}", InputWarning, 2)
+    return False
 
 
 def read_commands(folder: Path, navigator: Navigator, names: tuple[str, ...] = ()) -> Table:
     """Read the file, if there is one, and check it against the fields of the input, or those in `names`."""
     path = folder / COMMANDS
-    if not path.exists():
+    if not has_table(path):
         return Table()
     layout = Layout(navigator.library.manifest, _facts(navigator)["input"])
     known = names or [name for name in layout.fields if name not in _NOT_COMMANDS and not layout.dtype[name].base.names]
@@ -120,6 +138,16 @@ def read_commands(folder: Path, navigator: Navigator, names: tuple[str, ...] = (
         if field.base.kind == "i" and ((values != np.rint(values)) | (abs(values) >= 2**31)).any():
             raise InputError(f"{path}: {name} must hold whole numbers")
     return commands
+
+
+def read_truth(path: Path, navigator: Navigator) -> Table:
+    """Read the file, if there is one. An array that lacks elements would be broadcast in scoring, so it is refused."""
+    truth, outputs = read_table(path) if has_table(path) else Table(), navigator.output.dtype
+    for name, values in truth.columns.items():
+        shape = outputs[name].shape if name in (outputs.names or ()) else values.shape[1:]
+        if len(shape) != values.ndim - 1 or shape[-1:] != values.shape[1:][-1:]:
+            raise InputError(f"{path}: {name} has shape {list(values.shape[1:])}, but is estimated as {list(shape)}")
+    return truth
 
 
 def _facts(navigator: Navigator) -> Mapping[str, Any]:

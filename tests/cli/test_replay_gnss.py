@@ -2,6 +2,7 @@
 
 import csv
 import json
+import re
 import subprocess
 import sys
 from dataclasses import replace
@@ -36,6 +37,7 @@ def files(tmp_path_factory):
     old = flight.ephemerides.copy()
     old["toe_ns"], old["toc_ns"] = old["toe_ns"] - day_ns, old["toc_ns"] - day_ns
     write_ephemerides(folder / "old.nav", old)
+    write_sp3(folder / "clockless.sp3", Orbits("ITRF", {"G01": [arc]}))
     texts = {
         "empty": "",
         "notes.txt": "Not a data file.\n",
@@ -98,6 +100,39 @@ def test_a_rate_gives_a_row_per_tick(replay, files, tmp_path, rate_hz):
     assert abs(states[:, :3] - (chaser - target))[len(time_ns) // 4 :].max() < 0.5
 
 
+def part(observations, rows):
+    return type(observations)(*(values[rows] for values in vars(observations).values()))
+
+
+def test_files_in_pieces_in_utc_and_with_other_systems_give_the_same_estimates(replay, files, tmp_path, capsys):
+    assert replay(*TRUTH, out=tmp_path / "plain.csv") == 0
+    score, flight = capsys.readouterr().out.split("Cycle")[0], simulated()
+    early, late, first, second = (tmp_path / name for name in "abcd")
+    write_observations(early, part(flight.target, slice(100)))
+    write_observations(late, part(replace(flight.target, time_ns=flight.time_ns - 18 * SECOND_NS), slice(99, None)))
+    late.write_text(late.read_text().replace("     GPS", "     GLO"))
+    mixed = re.sub(r"(?m)^(>.*)(...)$", lambda m: f"{m[1]}{int(m[2]) + 1:3d}\nE01{1:14.3f}", early.read_text())
+    early.write_text(mixed)
+    for path, rows in ((first, slice(120)), (second, slice(120, None))):
+        arc = Arc(flight.time_ns[rows], *np.hsplit(flight.chaser_state_ecef[rows], 2))
+        write_sp3(path, Orbits("ITRF", {"L01": [arc]}))
+    assert replay("--target", early, *TRUTH[:3], second, first, target=late) == 0
+    assert (tmp_path / "est.csv").read_bytes() == (tmp_path / "plain.csv").read_bytes()
+    printed = capsys.readouterr()
+    assert (printed.out.split("Cycle")[0], printed.err) == (score, "")
+
+
+def test_a_slower_receiver_sets_the_rate_and_drifting_time_tags_are_warned_of(replay, tmp_path, capsys):
+    chaser, path = simulated().chaser, tmp_path / "chaser.obs"
+    write_observations(path, part(chaser, slice(None, None, 3)))
+    assert replay(chaser=path) == 0
+    assert np.array_equal(read_estimates(tmp_path / "est.csv")[0], chaser.time_ns[3::3])
+    assert not capsys.readouterr().err
+    write_observations(path, replace(chaser, time_ns=chaser.time_ns + (np.arange(241) >= 100) * 30_000_000))
+    assert replay(chaser=path) == 0
+    assert "share only 100 of 240 epochs" in capsys.readouterr().err
+
+
 def test_options_override_the_settings_file_which_overrides_the_preset(replay, tmp_path):
     def estimates(*options):
         assert replay(*options) == 0
@@ -116,6 +151,9 @@ def test_options_override_the_settings_file_which_overrides_the_preset(replay, t
         ((), {"target": "gps.nav"}, ["gps.nav", "observation"]),
         ((), {"orbits": "chaser.obs"}, ["chaser.obs", "SP3 or RINEX navigation"]),
         ((), {"orbits": "chaser.sp3"}, ["chaser.sp3", "no GPS satellite"]),
+        ((), {"orbits": "clockless.sp3"}, ["clockless.sp3", "no satellite clocks"]),
+        ((*TRUTH, "target.sp3"), {}, ["target.sp3", "not the same spacecraft"]),
+        (("--sp3", "euler.toml", "--config", "euler.toml"), {}, ["euler.toml", "also an input"]),
         ((), {"orbits": "old.nav"}, ["old.nav", "cover none"]),
         ((), {"chaser": "later.obs"}, ["later.obs", "share no epoch"]),
         ((), {"chaser": "single.obs"}, ["single.obs", "no solution"]),

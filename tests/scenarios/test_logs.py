@@ -104,12 +104,33 @@ def test_a_repeated_row_is_fused_once(tmp_path, capsys):
         ({"log": SETTINGS.replace("start_time_ns", "#")}, "needs start_time_ns"),
         ({"commands": "time_gps,thrust\n2024-01-02,1\n"}, "los takes no command"),
         ({"truth": "time_gps,angle\n2024-01-01T00:00:01,1\n"}, "truth.csv: does not fit"),
+        ({"truth": "time_gps,angle_rad,state_hill[0]\n2024-01-01T00:00:01,1,1\n"}, "state_hill has shape [1]"),
     ],
 )
 def test_a_bad_log_is_refused_and_nothing_is_written(files, message, tmp_path, capsys):
     assert replay(own(tmp_path / "log", **files)) == 2
     assert message in capsys.readouterr().err
     assert [path.name for path in tmp_path.iterdir()] == ["log"]
+
+
+def test_rounded_times_and_a_misnamed_file_are_warned_of(tmp_path, capsys):
+    folder = own(tmp_path / "log", measurements=MEASURED.replace(":02", ":01"))
+    (folder / "commands.csv.txt").write_text("time_gps\n2024-01-01T00:00:05\n")
+    assert replay(folder) == 0
+    rounded, misnamed = capsys.readouterr().err.splitlines()
+    assert "line 3: the sensor has another value at this time" in rounded
+    assert "commands.csv.txt: is ignored" in misnamed
+
+
+def test_an_oem_file_replaces_neither_an_input_nor_the_estimates(tmp_path):
+    simulated("attitude-2", folder := tmp_path / "log")
+    before = (folder / "truth.csv").read_bytes()
+    for other in (folder / "truth.csv", tmp_path / "est.csv"):
+        (tmp_path / "observer.oem").symlink_to(other)
+        assert replay(folder, "--oem", str(tmp_path)) == 2
+        (tmp_path / "observer.oem").unlink()
+        assert list(tmp_path.iterdir()) == [folder]
+    assert (folder / "truth.csv").read_bytes() == before
 
 
 def test_a_users_files_are_never_overwritten(tmp_path):
