@@ -50,7 +50,7 @@ class Fault:
         kind, _, pairs = text.partition(",")
         try:
             table = tomllib.loads(f"fault = {{{pairs}}}")["fault"]
-        except tomllib.TOMLDecodeError:
+        except (ValueError, RecursionError):
             raise InputError(f"--fault {text}: is not of the form drop,probability=0.1,start_s=60") from None
         return from_table(cls, table | {"kind": kind.strip()}, f"--fault {text}", Path())
 

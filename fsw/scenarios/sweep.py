@@ -18,7 +18,7 @@ from .scenario import Scenario
 from .settings import from_table, to_table, with_time
 
 FILTER_KIND = "filter.filter"
-_KEY = re.compile(r"preset|(filter|simulation)\.\w+(\.\w+|\[\d+\])*", re.ASCII)
+_KEY = re.compile(r"preset|(filter|simulation)\.\w+(\.\w+|\[\d{1,6}\])*", re.ASCII)
 _MOST_CASES = 10_000
 
 
@@ -42,7 +42,7 @@ def spelled(value: Any) -> str:
 
 def parse_values(text: str) -> list[Any]:
     """Read TOML values with commas between them. Plain words need no quotes."""
-    with suppress(tomllib.TOMLDecodeError, RecursionError):
+    with suppress(ValueError, RecursionError):
         return tomllib.loads(f"values = [{text}]")["values"]
     words = [word.strip() for word in text.split(",")]
     if not all(words) or set(text) & set("[]{}\n"):
@@ -51,7 +51,7 @@ def parse_values(text: str) -> list[Any]:
 
 
 def _value(word: str) -> Any:
-    with suppress(tomllib.TOMLDecodeError):
+    with suppress(ValueError):
         return tomllib.loads(f"value = {word}")["value"]
     with suppress(ValueError):
         return float(word)  # TOML has no .5

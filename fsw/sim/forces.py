@@ -68,7 +68,7 @@ class Spacecraft:
 
     def __post_init__(self) -> None:
         require_range(self, "mass_kg", 1e-6)
-        require_range(self, "area_m2 drag_coefficient reflectivity_coefficient")
+        require_range(self, "area_m2 drag_coefficient reflectivity_coefficient", high=1e9)
 
 
 class ForceModel:

@@ -43,12 +43,12 @@ class GnssSettings:
     def __post_init__(self) -> None:
         require_integer(self, "start_ns", 0, 2**62)
         require_range(self, "interval_s", 1e-3)
-        require_range(self, "duration_s", self.interval_s, 1e7 * self.interval_s)
+        require_range(self, "duration_s", self.interval_s, 1e7 * min(self.interval_s, 1.0))
         require_range(self, "baseline_m", 1.0, 5000e3)
         require_range(self, "altitude_m", 150e3, 3000e3)
         require_range(self, "inclination_rad", 0.0, np.pi)
         require_range(self, "node_rad", -2 * np.pi, 2 * np.pi)
-        require_range(self, "ionosphere_level broadcast_error_m")
+        require_range(self, "ionosphere_level broadcast_error_m", high=1e9)
 
     @property
     def time_ns(self) -> NDArray[np.int64]:

@@ -20,7 +20,7 @@ class Elements:
     mean_anomaly_rad: float = 0.0
 
     def __post_init__(self) -> None:
-        require_range(self, "semi_major_axis_m", 1.0)
+        require_range(self, "semi_major_axis_m", 1.0, 1e12)
         require_range(self, "eccentricity", 0.0, 0.999)
         require_range(self, "inclination_rad node_rad perigee_rad mean_anomaly_rad", -1e6, 1e6)
 

@@ -76,8 +76,8 @@ class Receiver:
     def __post_init__(self) -> None:
         require_integer(self, "channels", 1, PRN_COUNT)
         require_range(self, "elevation_mask_rad", -np.pi / 2, np.pi / 2)
-        require_range(self, "code_noise_m phase_noise_m code_multipath_m")
-        require_range(self, "code_outliers_per_hour flagged_slips_per_hour unflagged_slips_per_hour")
+        require_range(self, "code_noise_m phase_noise_m code_multipath_m", high=1e9)
+        require_range(self, "code_outliers_per_hour flagged_slips_per_hour unflagged_slips_per_hour", high=1e9)
         require_vector(self, "lever_arm_hill_m")
 
 

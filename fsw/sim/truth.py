@@ -60,8 +60,8 @@ class TruthOrbits:
         tolerance: float = 1e-13,
     ) -> None:
         states = np.asarray(initial_states_eci, float)
-        if states.ndim != 2 or states.shape[1] != 6 or not states.size or not np.isfinite(states).all():
-            raise InputError("initial_states_eci must be finite, with a row of six per spacecraft")
+        if states.ndim != 2 or states.shape[1] != 6 or not states.size or not (abs(states) < 1e13).all():
+            raise InputError("initial_states_eci must be finite and under 1e13, with a row of six per spacecraft")
         if too_low(states):
             raise InputError("initial_states_eci puts a spacecraft below 100 km; is it in metres?")
         if not 0 < duration_s < np.inf:
