@@ -25,7 +25,7 @@ COMMANDS = {
     "budget": "count instructions and memory on a target, and say whether they fit an onboard computer",
     "hil": "test the flight code over a socket, on the host or an emulated board",
 }
-_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # of malloc.h
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8  # of malloc.h
 
 
 class _Version(argparse.Action):
@@ -60,6 +60,8 @@ def _keep_freed_memory() -> None:
     if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
         mallopt(_M_MMAP_THRESHOLD, 2**25)
         mallopt(_M_TRIM_THRESHOLD, 2**26)
+        if sys.argv[1:2] == ["replay"]:  # what its reading threads free is then used again
+            mallopt(_M_ARENA_MAX, 1)
 
 
 def _start_process() -> argparse.Namespace:
