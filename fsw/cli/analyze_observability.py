@@ -66,7 +66,7 @@ def run(args: argparse.Namespace) -> int:
         local = None if args.lie is None else local_observability(system, args.lie, args.units)
         result = observability(system, args.units, args.epochs)
     if args.report:
-        from ..analysis.observability_page import observability_page  # Matplotlib is slow to load
+        from ..report.observability import observability_page  # Matplotlib is slow to load
 
         with open_output(args.report) as file:
             file.write(observability_page(result, local, offsets).html())

@@ -50,7 +50,7 @@ def run(args: argparse.Namespace) -> int:
         if args.out:
             files.enter_context(open_output(args.out)).write(_as_toml(with_extra(scenario, problem, result.elements)))
         if args.report:
-            from ..analysis.placement_page import placement_page  # Matplotlib is slow to load
+            from ..report.placement import placement_page  # Matplotlib is slow to load
 
             files.enter_context(open_output(args.report)).write(placement_page(result).html())
     facts = {"objective": args.objective, "sensor": args.sensor, "value": result.value}

@@ -35,7 +35,7 @@ def run(args: argparse.Namespace) -> int:
     else:
         result = steady_state(args.dt, args.sigma_arcsec, geometry)
     if args.report:
-        from ..analysis.steady_state_page import steady_state_page  # Matplotlib is slow to load
+        from ..report.steady_state import steady_state_page  # Matplotlib is slow to load
 
         with open_output(args.report) as file:
             file.write(steady_state_page(result, geometry).html())

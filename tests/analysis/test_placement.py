@@ -10,10 +10,10 @@ from fsw.analysis.formulas import Formula, symbols
 from fsw.analysis.lie import lie_matrix
 from fsw.analysis.placement import Placement, Problem, from_true_anomaly, inclination_eccentricity_map
 from fsw.analysis.placement_objective import is_clear, paths
-from fsw.analysis.placement_page import placement_page
 from fsw.cli.main import main
 from fsw.core.dynamics.earth import point_mass_acceleration
 from fsw.errors import InputError
+from fsw.report.placement import placement_page
 from fsw.scenarios.formation import Settings
 from fsw.scenarios.scenario import load_scenario
 from fsw.sim.kepler import Elements
