@@ -84,6 +84,10 @@ class Outcome:
         ]
 
 
+def rows_with(outcome, status):
+    return np.flatnonzero(outcome.outputs["status"] == status).tolist()
+
+
 def fly(flight, inputs=None, preset="paper", **settings):
     outputs = Navigator("gnss", preset, **settings).run(inputs_of(flight) if inputs is None else inputs)
     rows = np.searchsorted(flight.time_ns, outputs["time_ns"])

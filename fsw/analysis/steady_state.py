@@ -7,7 +7,7 @@ from types import SimpleNamespace
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.linalg import block_diag, expm
+from scipy.linalg import block_diag
 from scipy.optimize import brentq
 
 from ..core.dynamics.hill import hcw_acceleration
@@ -15,6 +15,7 @@ from ..core.navigators.los import LosConfig
 from ..errors import InputError
 from ..sim.checks import require_range
 from ..sim.frames import Floats
+from ..sim.linear import symmetric, van_loan
 
 _ARCSEC_RAD = math.radians(1 / 3600)
 _SHORTEST_S, _LONGEST_ARC_RAD = 1e-9, 1.0  # of the chief's orbit between measurements
@@ -59,17 +60,6 @@ class SteadyState:
     closed_form_arcsec: float  # the paper's eq. 21, which holds while the filter averages many measurements
 
 
-def van_loan(slopes: Floats, density: Floats, dt_s: float) -> tuple[Floats, Floats]:
-    """Return the transition and the noise covariance of x' = slopes x + white noise, over `dt_s`.
-
-    Only the largest elements are sure to be accurate, so choose units in which those that matter are alike.
-    """
-    size = len(slopes)
-    blocks = expm(np.block([[-slopes, density], [np.zeros_like(slopes), slopes.T]]) * dt_s)
-    transition = blocks[size:, size:].T
-    return transition, _symmetric(transition @ blocks[:size, size:])
-
-
 def solve_riccati(transition: Floats, noise: Floats, information: Floats) -> Floats:
     """Return the steady covariance before a measurement, whose `information` is H' R^-1 H.
 
@@ -80,18 +70,14 @@ def solve_riccati(transition: Floats, noise: Floats, information: Floats) -> Flo
         for _ in range(_MOST_DOUBLINGS):
             damping = np.eye(len(noise)) + covariance @ information
             damped, posterior = np.hsplit(np.linalg.solve(damping, np.hstack([carried, covariance])), 2)
-            growth = _symmetric(carried @ posterior @ carried.T)
-            information = information + _symmetric(carried.T @ information @ damped)
+            growth = symmetric(carried @ posterior @ carried.T)
+            information = information + symmetric(carried.T @ information @ damped)
             carried, covariance = carried @ damped, covariance + growth
             if not (np.isfinite(covariance).all() and (np.diag(covariance) >= 0).all()):
                 break
             if (abs(np.diag(growth)) <= 1e-14 * np.diag(covariance)).all():
                 return covariance
     raise InputError("there is no steady state that float64 can resolve: some state is all but unobservable")
-
-
-def _symmetric(matrix: Floats) -> Floats:
-    return 0.5 * (matrix + matrix.T)
 
 
 def steady_state(dt_s: float, sigma_arcsec: float, geometry: Geometry = PAPER_GEOMETRY) -> SteadyState:

@@ -17,16 +17,15 @@ from ..sim.forces import TWO_BODY, Forces
 from ..sim.frames import EARTH_RADIUS_M, Floats, length
 from ..sim.kepler import Elements
 from ..sim.truth import Burn, TruthOrbits
-from .family import Config, Family, Metrics, Trial
+from .family import ORBIT_COLUMNS, Config, Family, Metrics, Trial
 from .log import Log, Measurements
-from .run import nees, nees_diverged
+from .run import nees, nees_diverged, sigmas_of
 
 _START_NS = from_iso("2023-01-08T00:00:00")
 _ZONAL = replace(TWO_BODY, gravity_order=0)
 _MOST_EPOCHS = 2_000_000
 _SCORED_EPOCHS = 240
 _SPACECRAFT = ("observer", "target")
-_ORBIT_COLUMNS = ("x_m", "y_m", "z_m", "vx_mps", "vy_mps", "vz_mps")
 Triple = tuple[float, float, float]
 
 
@@ -143,10 +142,10 @@ def metrics(settings: Settings, config: Config, truth: Table, outputs: np.ndarra
 
 
 def columns(config: Config, outputs: np.ndarray) -> dict[str, np.ndarray]:
-    orbits = [f"{spacecraft}_{column}" for spacecraft in _SPACECRAFT for column in _ORBIT_COLUMNS]
+    orbits = [f"{spacecraft}_{column}" for spacecraft in _SPACECRAFT for column in ORBIT_COLUMNS]
     rates = [f"rate_{axis}_radps" for axis in "xyz"]
     values = np.hstack([outputs[name] for name in LAYOUT.blocks])
-    sigmas = np.sqrt(np.diagonal(outputs["covariance"], axis1=1, axis2=2))
+    sigmas = sigmas_of(outputs["covariance"])
     uncertain = [f"sigma_{name}" for name in (*orbits, *(f"attitude_{axis}_rad" for axis in "xyz"), *rates)]
     return dict(zip([*orbits, "q0", "q1", "q2", "q3", *rates, *uncertain], [*values.T, *sigmas.T], strict=True))
 

@@ -23,9 +23,9 @@ from ..sim.frames import EARTH_GM_M3PS2, Floats, length, unit
 from ..sim.kepler import Elements
 from ..sim.recorded import RecordedOrbits
 from ..sim.truth import Burn, TruthOrbits
-from .family import Config, Family, MakeNavigator, Metrics, Trial
+from .family import ORBIT_COLUMNS, Config, Family, MakeNavigator, Metrics, Trial
 from .log import Log, Measurements
-from .run import nees
+from .run import nees, sigmas_of
 
 _START_NS = from_iso("2022-01-01T00:00:00")
 _PAIR = (
@@ -34,7 +34,7 @@ _PAIR = (
 )
 _MOST_EPOCHS = 1_000_000
 _LOST_SHARE = 0.5  # of the separation
-_COLUMNS = ("dx_m", "dy_m", "dz_m", "dvx_mps", "dvy_mps", "dvz_mps")
+_COLUMNS = tuple(f"d{name}" for name in ORBIT_COLUMNS)
 
 
 @dataclass(frozen=True)
@@ -204,7 +204,7 @@ def columns(config: Config, outputs: np.ndarray) -> dict[str, np.ndarray]:
     """Each observer's estimate of its subject, as `dx_m_0` and so on."""
     values: dict[str, np.ndarray] = {}
     for observer, own in enumerate(outputs.T):
-        sigmas = np.sqrt(np.diagonal(own["covariance"], axis1=1, axis2=2))
+        sigmas = sigmas_of(own["covariance"])
         for prefix, numbers in (("", own["relative_hill"]), ("sigma_", sigmas)):
             values |= {f"{prefix}{name}_{observer}": column for name, column in zip(_COLUMNS, numbers.T, strict=True)}
     return values

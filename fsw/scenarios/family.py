@@ -17,6 +17,8 @@ Config = Mapping[str, Any]  # a navigator's settings by name, as in `Navigator.s
 Metrics = dict[str, float]
 MakeNavigator = Callable[..., Navigator]  # a new navigator as the run has it; keywords change settings
 
+ORBIT_COLUMNS = ("x_m", "y_m", "z_m", "vx_mps", "vy_mps", "vz_mps")
+
 
 @dataclass(frozen=True)
 class Trial:

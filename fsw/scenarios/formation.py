@@ -19,7 +19,7 @@ from ..sim.frames import Floats, length, unit
 from ..sim.kepler import Elements
 from ..sim.recorded import RecordedOrbits
 from ..sim.truth import Burn, TruthOrbits
-from .family import Config, Family, Metrics, Trial
+from .family import ORBIT_COLUMNS, Config, Family, Metrics, Trial
 from .log import Log, Measurements
 from .run import nees, nees_diverged
 
@@ -29,7 +29,6 @@ _FORCES = Forces(gravity_degree=8, drag=False)
 _CUBESATS = tuple(Spacecraft(12.0, 0.12, 2.2, each) for each in (1.30, 1.36, 1.25, 1.33, 1.22, 1.38, 1.27))
 _MOST_EPOCHS = 4_000_000
 _SCORED_EPOCHS = 3000
-_ORBIT_COLUMNS = ("x_m", "y_m", "z_m", "vx_mps", "vy_mps", "vz_mps")
 
 Link = Literal["vision", "rf", "range"]
 
@@ -226,7 +225,7 @@ def columns(config: Config, outputs: np.ndarray) -> dict[str, np.ndarray]:
         blocks[f"deputy{k + 1}_d"] = outputs["relative_eci"][:, k], outputs["relative_covariance"][:, k]
     values, sigmas = {}, {}
     for prefix, (state, covariance) in blocks.items():
-        for k, name in enumerate(_ORBIT_COLUMNS):
+        for k, name in enumerate(ORBIT_COLUMNS):
             values[prefix + name], sigmas[f"sigma_{prefix}{name}"] = state[:, k], np.sqrt(covariance[:, k, k])
     return values | sigmas
 

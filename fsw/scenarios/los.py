@@ -4,7 +4,6 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import expm
 
 from ..core.navigators.los import LosSensor
 from ..errors import InputError
@@ -12,9 +11,10 @@ from ..formats.table import Table
 from ..gpstime import SECOND_NS
 from ..sim.checks import require_integer, require_range
 from ..sim.frames import Floats
+from ..sim.linear import van_loan
 from .family import Config, Family, Metrics, Trial
 from .log import Log, Measurements
-from .run import nees, nees_diverged
+from .run import nees, nees_diverged, sigmas_of
 
 ARCSEC_RAD = math.pi / 648_000
 _TIME_CONSTANTS = 16  # in a run, unless its duration is given
@@ -84,8 +84,7 @@ def prepare(settings: Settings) -> Floats:
     dt_s = round(settings.interval_s * SECOND_NS) / SECOND_NS
     arc = settings.mean_motion_radps * dt_s
     slopes = np.array([[0, 0, 1, 0], [0, 0, 0, 1], [3 * arc**2, 0, 0, 2 * arc], [0, 0, -2 * arc, 0]])
-    blocks = expm(np.block([[-slopes, np.diag([0, 0, 1, 1])], [np.zeros((4, 4)), slopes.T]]))
-    root = np.linalg.cholesky(blocks[4:, 4:].T @ blocks[:4, 4:])
+    root = np.linalg.cholesky(van_loan(slopes, np.diag([0.0, 0.0, 1.0, 1.0]), 1.0)[1])
     return math.sqrt(settings.acceleration_density_m2ps3 * dt_s) * np.array([dt_s, dt_s, 1, 1])[:, None] * root
 
 
@@ -129,7 +128,7 @@ def metrics(settings: Settings, config: Config, truth: Table, outputs: np.ndarra
 
 
 def columns(config: Config, outputs: np.ndarray) -> dict[str, np.ndarray]:
-    sigmas = np.sqrt(np.diagonal(outputs["covariance"], axis1=1, axis2=2))
+    sigmas = sigmas_of(outputs["covariance"])
     return {
         "angle_rad": outputs["angle_rad"],
         **dict(zip(_STATES, outputs["state_hill"].T, strict=True)),

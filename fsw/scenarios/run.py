@@ -132,9 +132,13 @@ def first_instance(outputs: np.ndarray) -> np.ndarray:
     return outputs if outputs.ndim == 1 else outputs[:, 0]
 
 
+def sigmas_of(covariance: np.ndarray) -> np.ndarray:
+    return np.sqrt(np.diagonal(covariance, axis1=-2, axis2=-1))
+
+
 def nees(error: np.ndarray, covariance: np.ndarray) -> float:
     """Return the mean per degree of freedom, from [..., n] and [..., n, n]; NaN if a covariance is singular."""
-    sigma = np.sqrt(np.diagonal(covariance, axis1=-2, axis2=-1))
+    sigma = sigmas_of(covariance)
     scaled, correlation = error / sigma, covariance / (sigma[..., :, None] * sigma[..., None, :])
     try:
         return float(np.mean(scaled * np.linalg.solve(correlation, scaled[..., None])[..., 0]))

@@ -2,13 +2,11 @@
 
 import numpy as np
 
+from fsw.core.dynamics.sun_and_moon import ASTRONOMICAL_UNIT_M
 from fsw.gpstime import SECOND_NS
 from fsw.sim.frames import DAY_S, J2000_NS, Floats
 
-ASTRONOMICAL_UNIT_M = 149597870700.0
-SUN_GM_M3PS2 = 1.32712440041e20
 SUN_RADIUS_M = 6.957e8
-MOON_GM_M3PS2 = 4.9028e12
 
 _OBLIQUITY_RAD = np.radians(23.43929)
 _PRECESSION_DEG_PER_DAY = 1.3972 / 36525

@@ -6,6 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
+from fsw.core.dynamics.solar_pressure import PRESSURE_PA
+from fsw.core.dynamics.sun_and_moon import ASTRONOMICAL_UNIT_M, MOON_GM_M3PS2, SUN_GM_M3PS2
 from fsw.formats.icgem import EGM2008, read_icgem
 from fsw.sim import bodies
 from fsw.sim.checks import require_integer, require_range
@@ -21,7 +23,6 @@ from fsw.sim.frames import (
 )
 from fsw.sim.gravity import Harmonics
 
-SOLAR_PRESSURE_PA = 4.56e-6  # at one astronomical unit
 _FLATTENING = 1 / 298.257223563
 
 # Vallado's exponential atmosphere, as km and kg/m^3. The last row carries its top scale height onward.
@@ -96,11 +97,11 @@ class ForceModel:
         if forces.sun or forces.solar_pressure:
             sun = bodies.sun_position_eci(days)
             if forces.sun:
-                total += third_body(position, sun, bodies.SUN_GM_M3PS2)
+                total += third_body(position, sun, SUN_GM_M3PS2)
             if forces.solar_pressure:
                 total += solar_pressure(position, sun, self._sunlight_m2pkg)
         if forces.moon:
-            total += third_body(position, bodies.moon_position_eci(days), bodies.MOON_GM_M3PS2)
+            total += third_body(position, bodies.moon_position_eci(days), MOON_GM_M3PS2)
         if forces.drag:
             total += drag(state_eci, self._drag_m2pkg)
         return total - self._gm_m3ps2 * _inverse_square(position)
@@ -120,7 +121,7 @@ def third_body(position_m: Floats, body_m: Floats, gm_m3ps2: float) -> Floats:
 
 
 def solar_pressure(position_m: Floats, sun_m: Floats, effective_area_m2pkg: Floats) -> Floats:
-    strength = SOLAR_PRESSURE_PA * bodies.ASTRONOMICAL_UNIT_M**2 * effective_area_m2pkg
+    strength = PRESSURE_PA * ASTRONOMICAL_UNIT_M**2 * effective_area_m2pkg
     return (strength * sunlit_fraction(position_m, sun_m))[:, None] * _inverse_square(position_m - sun_m)
 
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from gnss_flights import CODE, PHASE, SECOND_NS, SETTLED, column, copied, fly, inputs_of, simulated
+from gnss_flights import CODE, PHASE, SECOND_NS, SETTLED, column, copied, fly, inputs_of, rows_with, simulated
 
 from fsw import Health, Status, Verdict
 from fsw.core.navigators.gnss import GnssSensor
@@ -16,10 +16,6 @@ from fsw.sim.truth import Burn
 SIDES = ("target", "chaser")
 DRIFTS = {"target": 2e-6, "chaser": -5e-6}
 MILLISECOND_M = 1e-3 * LIGHT_SPEED_MPS
-
-
-def rows_with(outcome, status):
-    return np.flatnonzero(outcome.outputs["status"] == status).tolist()
 
 
 def restarted_phases(outcome, row):

@@ -3,7 +3,7 @@
 import brahe
 import numpy as np
 import pytest
-from gnss_flights import PHASE, SECOND_NS, SETTLED, column, copied, fly, inputs_of, simulated
+from gnss_flights import PHASE, SECOND_NS, SETTLED, column, copied, fly, inputs_of, rows_with, simulated
 
 from fsw import Health, Navigator, Refused, Status
 from fsw.analysis.accuracy import score
@@ -31,10 +31,6 @@ def flight_with(**changes):
 
 def precise(flight, inputs=None, **settings):
     return fly(flight, inputs, preset="precise", **settings)
-
-
-def rows_with(outcome, status):
-    return np.flatnonzero(outcome.outputs["status"] == status).tolist()
 
 
 @kernel

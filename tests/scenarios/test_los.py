@@ -2,18 +2,11 @@ import numpy as np
 import pytest
 from scipy.linalg import expm
 
+from bench.los_steady_state import STEADY_STATES
 from fsw import Navigator, Refused, Status
 from fsw.scenarios.campaign import montecarlo
 from fsw.scenarios.scenario import load_scenario
 
-# The Riccati equation's posterior solution at 45 degrees and 1 km: interval (s), sensor and result (arcsec).
-STEADY_STATES = [
-    (1e-6, 1e-4, 1.281579e-6),
-    (1e-5, 1e-5, 5.400624e-7),
-    (1e-3, 0.01, 5.403991e-4),
-    (0.1, 0.01, 2.975990e-3),
-    (1.0, 1.0, 0.232405),
-]
 FILTERS = ["srif", "srkf", "srukf"]
 
 
