@@ -59,11 +59,25 @@ def _emulation(board: Board) -> list[str]:
 
 
 @contextmanager
+def _group_that_ends_with_us(folder: Path) -> Iterator[int]:
+    """Yield a process group. Should we be killed, its leader sees our pipe close, removes the folder and ends it."""
+    command = ["/bin/sh", "-c", 'read line; rm -rf "$0"; kill -9 0', str(folder)]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, process_group=0) as leader:
+        try:
+            yield leader.pid
+        finally:
+            leader.kill()
+
+
+@contextmanager
 def start(target: str, program: Path, shared: bytes | np.ndarray = b"") -> Iterator[Running]:
-    """Run a program from `link`, with its shared memory beginning so. Leaving the block ends it."""
+    """Run a program from `link`, with its shared memory beginning so.
+
+    Leaving the block ends it, and so does the end of this process. It does not hear a Ctrl-C.
+    """
     require_tools(target)
     board, (ours, theirs) = BOARDS[target], socket.socketpair()
-    with ours, theirs, tempfile.TemporaryDirectory() as scratch:
+    with ours, theirs, tempfile.TemporaryDirectory() as scratch, _group_that_ends_with_us(Path(scratch)) as group:
         folder, log = Path(scratch), Path(scratch, "log")  # QEMU's options cannot take every path, so it runs here
         (folder / "program").symlink_to(program.absolute())
         memory = np.memmap(folder / "memory", np.uint8, "w+", shape=board.memory_bytes)[board.shared_offset :]
@@ -71,7 +85,7 @@ def start(target: str, program: Path, shared: bytes | np.ndarray = b"") -> Itera
         memory[:SHARED_BYTES][: len(first)] = first
         command, port = _emulation(board) if board.emulator else ["./program"], theirs.fileno()
         with log.open("w") as errors:
-            process = subprocess.Popen(command, cwd=folder, stdin=port, stdout=port, stderr=errors)
+            process = subprocess.Popen(command, cwd=folder, stdin=port, stdout=port, stderr=errors, process_group=group)
         try:
             theirs.close()
             running = Running(target, process, ours, memory[:SHARED_BYTES], memory[SHARED_BYTES:], log)

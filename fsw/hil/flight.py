@@ -1,19 +1,17 @@
 """Runs a flight program: as a process on the host, or on an emulated board with its serial port on a socket."""
 
-import select
-import signal
 import socket
 import subprocess
 import threading
-import time
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
 
 from .. import boards
 from ..errors import InputError
-from .address import SILENCE_S, Address
+from .address import Address
+from .relay import relay
 
 ANY_PORT = Address(port=0)
 
@@ -67,68 +65,12 @@ class FlightSide:
             listener = socket.create_server((self.address.host, self.address.port))
         except OSError as error:
             raise InputError(f"cannot listen on {self.address}: {error.strerror}") from None
-        with listener, _tied_to_us(self.target, self.program) as board:
+        with listener, boards.start(self.target, self.program) as board:
             self.address = replace(self.address, port=listener.getsockname()[1])
-            relay = threading.Thread(target=_relay, args=(listener, board.serial), daemon=True)
-            relay.start()
+            copier = threading.Thread(target=relay, args=(listener, board.serial), daemon=True)
+            copier.start()
             try:
                 yield board.process
             finally:
                 board.process.kill()
-                relay.join()
-
-
-@contextmanager
-def _tied_to_us(target: str, program: Path) -> Iterator[boards.Running]:
-    """Start an emulator that does not hear our Ctrl-C, and that ends even if we are killed."""
-    with ExitStack() as stack:
-        before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})  # children inherit it
-        try:
-            board = stack.enter_context(boards.start(target, program))
-        finally:
-            signal.pthread_sigmask(signal.SIG_SETMASK, before)
-        command = ["sh", "-c", f"read line; kill -9 {board.process.pid}"]
-        watcher = stack.enter_context(subprocess.Popen(command, stdin=subprocess.PIPE, start_new_session=True))
-        stack.callback(watcher.kill)
-        yield board
-
-
-def _relay(listener: socket.socket, serial: socket.socket) -> None:
-    """Copy bytes between one bench at a time and the serial port, until the board ends."""
-    bench: list[socket.socket] = []  # one or none
-    unsent, reserved_until_s = b"", 0.0
-
-    def hang_up() -> None:
-        while bench:
-            bench.pop().close()
-
-    with suppress(OSError):
-        while True:
-            # The board reads nothing while it writes, so we must never wait for it to read.
-            readable, writable, _ = select.select(
-                [serial, listener, *bench * (not unsent)], [serial] * bool(unsent), []
-            )
-            if writable:
-                unsent = unsent[serial.send(unsent, socket.MSG_DONTWAIT) :]
-            if serial in readable and not (reply := serial.recv(65536)):
-                break
-            try:
-                if bench and serial in readable:
-                    bench[0].sendall(reply)
-                if bench and bench[0] in readable:
-                    unsent, reserved_until_s = bench[0].recv(65536), time.monotonic() + SILENCE_S
-                    if not unsent:
-                        hang_up()
-                elif listener in readable:
-                    newcomer = listener.accept()[0]
-                    if bench and time.monotonic() < reserved_until_s:
-                        newcomer.close()
-                        continue
-                    hang_up()
-                    bench.append(newcomer)
-                    newcomer.settimeout(SILENCE_S)
-                    newcomer.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-                    reserved_until_s = time.monotonic() + SILENCE_S
-            except OSError:
-                hang_up()
-    hang_up()
+                copier.join()

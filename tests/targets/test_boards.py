@@ -1,3 +1,8 @@
+import os
+import select
+import signal
+import subprocess
+import sys
 from functools import cache
 from pathlib import Path
 
@@ -86,6 +91,25 @@ def test_a_program_that_never_ends_is_reported_and_stopped(needs, probe):
     with start("leon3", probe("leon3"), b"w") as board, pytest.raises(BoardError, match="still runs"):
         board.wait(0.1)
     assert board.process.poll() is not None
+
+
+def test_the_emulator_and_its_memory_go_when_their_parent_is_killed(needs, probe, tmp_path):
+    needs("leon3")
+    script = (
+        "import pathlib, sys; from fsw.boards import start\n"
+        "with start('leon3', pathlib.Path(sys.argv[1]), b'w') as board: print(board.process.pid, flush=True); input()"
+    )
+    command, pipe = [sys.executable, "-c", script, probe("leon3")], subprocess.PIPE
+    with subprocess.Popen(command, stdin=pipe, stdout=pipe, env=os.environ | {"TMPDIR": str(tmp_path)}) as parent:
+        emulator = os.pidfd_open(int(parent.stdout.readline()))
+        assert list(tmp_path.iterdir())
+        parent.kill()
+        parent.wait()
+    has_ended = select.select([emulator], [], [], 30)[0]
+    if not has_ended:
+        signal.pidfd_send_signal(emulator, signal.SIGKILL)
+    os.close(emulator)
+    assert has_ended and not list(tmp_path.iterdir())
 
 
 def test_missing_tools_are_named_by_their_packages(monkeypatch, tmp_path):
