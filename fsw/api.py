@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .bindings import _native
+from .bindings.conditions import misfit
 from .bindings.manifest import STOCK_FOLDER, Layout, read_manifest, unknown
 from .core.lang.structs import aligned_zeros
 from .core.status import Status
@@ -124,8 +125,9 @@ class Navigator:
     def reset(self) -> None:
         """Start again with the settings that this was made with."""
         status = self._instance.init(self.config)
-        if status < 0:
-            raise Refused(_STATUSES[status], "the settings do not fit together" * (status == Status.BAD_CONFIG))
+        if status == Status.BAD_CONFIG:
+            raise Refused(Status.BAD_CONFIG, misfit(self.name, self.settings, self._facts["sizes"]))
+        self._expect(status)
 
     def new_inputs(self, count: int) -> np.ndarray:
         """Return zeroed inputs to fill for `run`."""
@@ -201,6 +203,11 @@ def run_in_lock_step(navigators: Sequence[Navigator], inputs: Sequence[np.ndarra
     Each input gets in `messages` the `message` of the others' last `output`; its `message_count` is left as given.
     Refused inputs are passed over, and their outputs say so.
     """
+    if not navigators or len(inputs) != len(navigators) or len(set(navigators)) < len(navigators):
+        raise InputError("give one or more separate navigators, and an array of inputs for each")
+    for one in navigators:
+        if "messages" not in (one.input.dtype.names or ()):
+            raise InputError(f"{one.name} exchanges no messages; use its run()")
     inputs = [one._checked(own, 1) for one, own in zip(navigators, inputs, strict=True)]
     input, output = navigators[0].input, navigators[0].output
     if len({len(own) for own in inputs}) > 1 or len(navigators) - 1 > len(input["messages"]):
