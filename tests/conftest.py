@@ -6,6 +6,7 @@ import pytest
 
 # Code under the JIT runs only briefly, so compiling it is what takes the time.
 os.environ.setdefault("NUMBA_OPT", "0")
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the command does; its threads spin while others work
 gc.set_threshold(200_000, 50, 50)
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"

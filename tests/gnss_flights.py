@@ -8,7 +8,7 @@ import numpy as np
 from fsw import Navigator, Status, Verdict
 from fsw.replay.gnss_inputs import GnssSchedule, GpsOrbits
 from fsw.sim.forces import Forces
-from fsw.sim.gnss import GnssSettings, simulate_gnss
+from fsw.sim.gnss import GnssSettings, integrate_pair, observe_pair
 
 SECOND_NS = 10**9
 CODE, PHASE = 0, 1
@@ -16,10 +16,17 @@ SETTLED = slice(60, None)  # ten minutes at the usual interval
 
 
 @cache
+def states_ecef(settings):
+    return integrate_pair(settings).state_ecef(settings.time_ns)
+
+
+@cache
 def simulated(seed=1, **changes):
     """Forty minutes at 10 s, in which both clocks step."""
     settings = GnssSettings(duration_s=2400.0, interval_s=10.0, forces=Forces(gravity_degree=12))
-    return simulate_gnss(replace(settings, **changes), seed)
+    of_orbits = {name: value for name, value in changes.items() if not name.endswith("_receiver")}
+    states = states_ecef(replace(settings, **of_orbits))
+    return observe_pair(replace(settings, **changes), states, np.random.default_rng(seed))
 
 
 def paper(**settings):

@@ -31,8 +31,9 @@ _AXES = ("the inertial x axis", "the inertial y axis", "the Earth's pole")
 _SCALE = "the range: a larger relative orbit of the same shape looks the same"
 
 
-def scenario_system(scenario: Scenario) -> System:
-    prepared = scenario.prepare()
+def scenario_system(scenario: Scenario, prepared: Any = None) -> System:
+    """`prepared`, from `scenario.prepare()`, only saves time."""
+    prepared = scenario.prepare() if prepared is None else prepared
     trial = scenario.trial(0, prepared=prepared)
     system = _BUILDERS[scenario.navigator](scenario, prepared, trial)
     if getattr(scenario.simulation, "burns", ()) and not system.jumps_s:

@@ -23,8 +23,14 @@ from fsw.sim.truth import Burn
 
 
 @cache
+def truth_of(name, **simulation):
+    scenario = load_scenario(name).with_simulation(**simulation)
+    return scenario, scenario.prepare()
+
+
+@cache
 def system_of(name, **simulation):
-    return scenario_system(load_scenario(name).with_simulation(**simulation))
+    return scenario_system(*truth_of(name, **simulation))
 
 
 def command(capsys, *words):
@@ -44,9 +50,8 @@ def test_the_attitude_cases_have_their_true_ranks(case, rank, states):
 
 @pytest.mark.parametrize(("degree", "rank"), [(0, 12), (2, 14)])
 def test_zonal_gravity_leaves_only_the_turn_about_the_pole(degree, rank):
-    system = scenario_system(
-        load_scenario("attitude-3").with_simulation(interval_s=20.0).with_filter(gravity_degree=degree)
-    )
+    scenario, prepared = truth_of("attitude-3", interval_s=20.0)
+    system = scenario_system(scenario.with_filter(gravity_degree=degree), prepared)
     assert observability(system).rank == rank
 
 

@@ -124,7 +124,7 @@ def test_serve_becomes_the_flight_program_and_says_when_its_port_is_taken(progra
 
 def test_a_feed_that_is_killed_leaves_a_log_that_replays_and_no_old_verdict(side, tmp_path, capsys):
     (tmp_path / "verdict.json").write_text('{"passed": true}')
-    with started("feed", "los", "--connect", side.address, "--speed", "1e-4", "--out", tmp_path):
+    with started("feed", "los", "--connect", side.address, "--speed", "1e-3", "--out", tmp_path):
         await_cycles(tmp_path / "link.log")
     assert fsw("hil", "replay", tmp_path, "--json") == 0
     assert json.loads(capsys.readouterr().out)["estimates"] > 10 and not (tmp_path / "verdict.json").exists()

@@ -55,7 +55,8 @@ def test_settings_change_the_count(needs, tmp_path, capsys):
 
 def test_the_host_is_timed(needs, capsys):
     needs("host")
-    _, (row,) = budget(capsys, "--target", "host")
+    main(["budget", "--navigator", "los", "--target", "host", "--json"])  # not strict, to share the manual's build
+    (row,) = json.loads(capsys.readouterr().out)
     assert 0 < row["median_us"] <= row["p999_us"] <= row["max_us"]
     assert row["cycles"] >= 10_000 and row["instructions_max"] is None
 
