@@ -1,8 +1,10 @@
 """Reads what a library says of itself, and turns its structs into NumPy dtypes."""
 
 import json
+import sys
 from collections.abc import Iterator
 from difflib import get_close_matches
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -32,9 +34,14 @@ def unknown(what: str, name: object, known: Any) -> InputError:
     return InputError(f"unknown {what} {name!r}; {hint}")
 
 
+@cache
+def _bytes_dtype(size: int) -> np.dtype:
+    return np.dtype((np.void, size))
+
+
 def whole(records: np.ndarray) -> np.ndarray:
     """See records as bytes, which NumPy copies at once and with their padding, not field by field."""
-    return records.view(f"V{records.itemsize}")
+    return records.view(_bytes_dtype(records.itemsize))
 
 
 def used_records(outputs: np.ndarray) -> np.ndarray:
@@ -49,7 +56,11 @@ class Layout:
 
     def __init__(self, manifest: dict[str, Any], name: str) -> None:
         self.fields: dict[str, Any] = manifest["structs"][name]["fields"]
-        self._choices = manifest["choices"]
+        self._choices = {
+            name: {key: member["value"] for key, member in manifest["choices"][field["choices"]]["members"].items()}
+            for name, field in self.fields.items()
+            if "choices" in field
+        }
         self._nested = {
             k: Layout(manifest, f["type"]) for k, f in self.fields.items() if f["type"] in manifest["structs"]
         }
@@ -69,8 +80,7 @@ class Layout:
         )
 
     def choices(self, name: str) -> dict[str, int]:
-        members = self._choices[self.fields[name]["choices"]]["members"] if "choices" in self.fields[name] else {}
-        return {key: member["value"] for key, member in members.items()}
+        return dict(self._choices.get(name, {}))
 
     def assign(self, record: np.ndarray, name: str, value: Any) -> None:
         """Set one field of numbers, refusing whatever NumPy would round, wrap or misread."""
@@ -102,9 +112,8 @@ class Layout:
     def as_dict(self, record: np.ndarray) -> dict[str, Any]:
         """Return the fields as plain Python values, with choices by name."""
         values = {name: record[name].tolist() for name in self.fields}
-        for name in values:
-            names = {number: key for key, number in self.choices(name).items()}
-            values[name] = names.get(values[name], values[name]) if names else values[name]
+        for name, choices in self._choices.items():
+            values[name] = {number: key for key, number in choices.items()}.get(values[name], values[name])
         return values
 
     def problems(self, record: np.ndarray, prefix: str = "") -> Iterator[str]:
@@ -118,10 +127,15 @@ class Layout:
                 yield from filter(None, [_range_problem(prefix + name, field, values)])
 
 
+@cache
+def _limits(kind: str) -> tuple[float, float]:
+    return (-sys.float_info.max, sys.float_info.max) if kind == "f8" else (np.iinfo(kind).min, np.iinfo(kind).max)
+
+
 def _range_problem(name: str, field: dict[str, Any], values: np.ndarray) -> str | None:
-    limits: Any = np.finfo("f8") if field["type"] == "f8" else np.iinfo(field["type"])
-    low, high = field.get("low", limits.min), field.get("high", limits.max)
-    outside = [value for value in np.ravel(values).tolist() if not low <= value <= high]
+    least, most = _limits(field["type"])
+    low, high = field.get("low", least), field.get("high", most)
+    outside = [value for value in values.ravel().tolist() if not low <= value <= high]
     if not outside:
         return None
     if not np.isfinite(outside[0]):

@@ -23,6 +23,7 @@ from ..errors import InputError
 from ..formats.table import write_table
 from ..gpstime import SECOND_NS, to_iso
 from ..scenarios.family import Family, MakeNavigator, Trial
+from ..scenarios.log import Log
 from ..scenarios.run import Result, Run, first_instance
 from ..scenarios.scenario import Scenario
 from .address import Address
@@ -37,6 +38,7 @@ from .station import Schedule, Station, Tally
 _HEARTBEAT_S = 2.0  # keeps our place on a flight side through a long wait, and finds a dead one early
 _SPARE_S = 0.1  # the least time before the next input in which a heartbeat is sent
 _FLUSH_S = 0.1
+_PACED_CHUNK_BYTES = 2**21  # packing and scoring a chunk must fit between two cycles
 
 
 @dataclass(frozen=True)
@@ -149,7 +151,10 @@ class Bench:
             local = self._make(**changes)
             return stations.get(local.config.tobytes(), SimpleNamespace(settings=local.settings))  # never run locally
 
-        for outputs in self.scenario.family.navigate(make, self.run.trial.log):
+        log = self.run.trial.log
+        if self.plan.speed and isinstance(log, Log):
+            log = replace(log, chunk_bytes=_PACED_CHUNK_BYTES)
+        for outputs in self.scenario.family.navigate(make, log):
             self.elapsed_s = time.monotonic() - (self.schedule.start_s or time.monotonic())
             yield outputs
             if self.schedule.stop_cause or self.stations[-1].cycle == len(self.schedule.time_ns):

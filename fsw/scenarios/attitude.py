@@ -11,7 +11,7 @@ from ..core.navigators.attitude.interface import AttitudeSensor
 from ..errors import InputError
 from ..formats.table import Table
 from ..gpstime import SECOND_NS, from_iso
-from ..sim.attitude import closest_approach_m, direction_body, rotation, steady_turn
+from ..sim.attitude import closest_approach_m, direction_body, rotation, steady_turn, turn_between_rad
 from ..sim.checks import require_integer, require_range, require_vector
 from ..sim.forces import TWO_BODY, Forces
 from ..sim.frames import EARTH_RADIUS_M, Floats, length
@@ -81,6 +81,8 @@ class Prepared:
     truth: Table  # at the times that are scored, of which the last ends the run
     seen_ns: np.ndarray
     direction_body: Floats
+    initial_eci: list[Floats]  # the observer's, then the target's
+    first_attitude: Floats  # the estimate that every run starts from
 
 
 def prepare(settings: Settings) -> Prepared:
@@ -102,16 +104,16 @@ def prepare(settings: Settings) -> Prepared:
     }
     scored = np.arange(len(time_ns))[:: -math.ceil(len(time_ns) / _SCORED_EPOCHS)][::-1]
     directions = direction_body(attitude, observer[:, :3], target[:, :3])
-    return Prepared(Table(time_ns, blocks).take(scored), time_ns[seen], directions[seen])
+    first = (rotation(settings.attitude) * Rotation.from_rotvec(settings.attitude_error_rad)).as_quat(scalar_first=True)
+    return Prepared(Table(time_ns, blocks).take(scored), time_ns[seen], directions[seen], initial, first)
 
 
 def draw(settings: Settings, prepared: Prepared, rng: np.random.Generator) -> Trial:
-    attitude = rotation(settings.attitude) * Rotation.from_rotvec(settings.attitude_error_rad)
     config = {
         "start_time_ns": settings.start_ns,
-        "observer_eci": _drawn(settings.observer, rng),
-        "target_eci": _drawn(settings.target, rng),
-        "attitude": attitude.as_quat(scalar_first=True),
+        "observer_eci": _drawn(prepared.initial_eci[0], settings.observer, rng),
+        "target_eci": _drawn(prepared.initial_eci[1], settings.target, rng),
+        "attitude": prepared.first_attitude.copy(),
         "rate_body_radps": np.add(settings.rate_body_radps, settings.rate_error_radps),
     }
     sigma = settings.direction_sigma_rad
@@ -120,14 +122,14 @@ def draw(settings: Settings, prepared: Prepared, rng: np.random.Generator) -> Tr
     return Trial(Log(config, measurements, Table(prepared.truth.time_ns)), prepared.truth)
 
 
-def _drawn(orbit: Orbit, rng: np.random.Generator) -> Floats:
-    return rng.normal(orbit.state_eci(), np.repeat([orbit.position_sigma_m, orbit.velocity_sigma_mps], 3))
+def _drawn(state_eci: Floats, orbit: Orbit, rng: np.random.Generator) -> Floats:
+    return state_eci + rng.standard_normal(6) * ([orbit.position_sigma_m] * 3 + [orbit.velocity_sigma_mps] * 3)
 
 
 def metrics(settings: Settings, config: Config, truth: Table, outputs: np.ndarray) -> Metrics:
     """Return the errors at the end of the run, and the NEES of the estimated blocks over its second half."""
     errors = {name: truth[name] - outputs[name] for name in LAYOUT.blocks}
-    errors["attitude"] = (rotation(outputs["attitude"]).inv() * rotation(truth["attitude"])).as_rotvec()
+    errors["attitude"] = turn_between_rad(outputs["attitude"], truth["attitude"])
     final = {name: error[-1] for name, error in errors.items()}
     figures = {"attitude_deg": math.degrees(length(final["attitude"]))}
     estimated = estimated_blocks(config)

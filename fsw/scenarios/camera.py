@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -153,7 +153,8 @@ def navigate(make: MakeNavigator, log: Log) -> Iterator[np.ndarray]:
         raise InputError(f"a measurement's observer is {observers.max()}, but spacecraft_count is {count}")
     navigators = [make(spacecraft=k) for k in range(count if count > 2 or observers.any() else 1)]
     commands = _at_every_cycle(log.commands, log.time_ns)
-    feeds = [Log({}, log.measurements[observers == k], commands).inputs(one) for k, one in enumerate(navigators)]
+    logs = (replace(log, measurements=log.measurements[observers == k], commands=commands) for k in range(count))
+    feeds = [own.inputs(one) for one, own in zip(navigators, logs, strict=False)]
     for number, chunks in enumerate(zip(*feeds, strict=True)):
         for inputs in chunks:
             inputs["message_count"][int(number == 0) :] = len(navigators) - 1  # none was sent before the first cycle

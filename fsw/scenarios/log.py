@@ -17,7 +17,7 @@ MEASUREMENT = np.dtype(
     [("sensor", "i4"), ("observer", "i4"), ("subject", "i4"), ("value", "f8", 3), ("sigma", "f8", 3)], align=True
 )
 _WHOLE = np.dtype((np.void, MEASUREMENT.itemsize))
-_CHUNK_BYTES = 2**21  # of inputs and outputs together: they stay in the cache
+_CHUNK_BYTES = 2**23  # of inputs and outputs together; each chunk costs the same calls, which hold the GIL
 
 
 class Feed(Protocol):
@@ -87,6 +87,7 @@ class Log:
     config: Mapping[str, Any]
     measurements: Measurements
     commands: Table = field(default_factory=Table)
+    chunk_bytes: int = field(default=_CHUNK_BYTES, kw_only=True)
 
     @property
     def time_ns(self) -> NDArray[np.int64]:
@@ -94,7 +95,7 @@ class Log:
         return times[np.diff(times, prepend=-1) > 0]
 
     def inputs(self, navigator: Navigator) -> Iterator[np.ndarray]:
-        time_ns, size = self.time_ns, max(_CHUNK_BYTES // (navigator.input.nbytes + navigator.output.nbytes), 1)
+        time_ns, size = self.time_ns, max(self.chunk_bytes // (navigator.input.nbytes + navigator.output.nbytes), 1)
         starts = np.append(np.searchsorted(self.measurements.time_ns, time_ns), len(self.measurements.time_ns))
         counts, most = np.diff(starts), navigator.input["measurements"].size
         if counts.max(initial=0) > most:

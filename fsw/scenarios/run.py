@@ -3,11 +3,11 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
 
+from ..api import Navigator
 from ..bindings.manifest import used_records, whole
 from ..core.status import Status, Verdict
 from ..errors import InputError
@@ -35,7 +35,8 @@ class Run:
 
     def __init__(self, scenario: Scenario, trial: Trial) -> None:
         self.scenario, self.trial = scenario, trial
-        self.config = scenario.make_navigator(trial.log.config).settings
+        self._unused = [scenario.make_navigator(trial.log.config)]
+        self.config = self._unused[0].settings
         self.cycles = self.failures = self.fused = self.rejected = self.skipped = 0
         self._squares = 0.0
         self._kept: list[np.ndarray] = []
@@ -43,18 +44,22 @@ class Run:
 
     def outputs(self) -> Iterator[np.ndarray]:
         """Yield the outputs that hold an estimate, in chunks."""
-        make = partial(self.scenario.make_navigator, self.trial.log.config)
-        for outputs in self.scenario.family.navigate(make, self.trial.log):
+        for outputs in self.scenario.family.navigate(self._make_navigator, self.trial.log):
             self._count(outputs)
             solved = outputs["has_solution"].reshape(len(outputs), -1).all(axis=1)
             outputs = outputs if solved.all() else outputs[solved]
             if len(outputs):
                 time_ns = first_instance(outputs)["time_ns"]
                 scored, truth_rows = self.trial.truth.matching(time_ns)
-                self._kept.append(whole(outputs)[scored])
+                self._kept.append(whole(outputs).take(scored, axis=0))
                 self._truth_rows.append(truth_rows)
                 self._dtype = outputs.dtype
                 yield outputs
+
+    def _make_navigator(self, **changes: Any) -> Navigator:
+        if self._unused and not changes:
+            return self._unused.pop()
+        return self.scenario.make_navigator(self.trial.log.config, **changes)
 
     def _count(self, outputs: np.ndarray) -> None:
         """This holds the GIL for every chunk, so it reads the outputs as little as it can."""
@@ -83,7 +88,8 @@ class Run:
         """Return the truth and the outputs at the times that both have, row for row."""
         if not self._kept:
             return Table(), np.zeros(0)
-        return self.trial.truth.take(np.concatenate(self._truth_rows)), np.concatenate(self._kept).view(self._dtype)
+        kept = np.concatenate([chunk.view(np.uint8) for chunk in self._kept])  # as bytes, which frees the GIL
+        return self.trial.truth.take(np.concatenate(self._truth_rows)), kept.view(self._dtype)
 
     def result(self) -> Result:
         truth, outputs = self.scored()

@@ -6,6 +6,8 @@ from scipy.spatial.transform import Rotation
 
 from fsw.sim.frames import Floats, length
 
+_NEXT, _LAST = np.array([1, 2, 0]), np.array([2, 0, 1])
+
 
 def steady_turn(start: ArrayLike, rate_body_radps: ArrayLike, elapsed_s: Floats) -> Rotation:
     """Return the attitudes, body to inertial, that follow from a quaternion at a constant rate."""
@@ -14,6 +16,14 @@ def steady_turn(start: ArrayLike, rate_body_radps: ArrayLike, elapsed_s: Floats)
 
 def rotation(quaternion: ArrayLike) -> Rotation:
     return Rotation.from_quat(np.array(quaternion, float), scalar_first=True)
+
+
+def turn_between_rad(start: Floats, end: Floats) -> Floats:
+    """Return the rotation vectors, in body axes, between rows of quaternions. `Rotation` would hold the GIL."""
+    a, u, b, v = start[:, :1], start[:, 1:], end[:, :1], end[:, 1:]
+    cosine, axis = np.vecdot(start, end), a * v - b * u - u[:, _NEXT] * v[:, _LAST] + u[:, _LAST] * v[:, _NEXT]
+    sine = length(axis)
+    return axis * np.copysign(2 * np.arctan2(sine, abs(cosine)) / np.where(sine > 0, sine, 1.0), cosine)[:, None]
 
 
 def direction_body(attitude: Rotation, observer_eci_m: Floats, target_eci_m: Floats) -> Floats:

@@ -1,14 +1,16 @@
 """The natural forces on the truth orbits. Arrays have a row per spacecraft."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 
 import numpy as np
 
 from fsw.core.dynamics.solar_pressure import PRESSURE_PA
 from fsw.core.dynamics.sun_and_moon import ASTRONOMICAL_UNIT_M, MOON_GM_M3PS2, SUN_GM_M3PS2
-from fsw.formats.icgem import EGM2008, read_icgem
+from fsw.formats.icgem import EGM2008, GravityField, read_icgem
 from fsw.sim import bodies
 from fsw.sim.checks import require_integer, require_range
 from fsw.sim.frames import (
@@ -72,12 +74,18 @@ class Spacecraft:
         require_range(self, "area_m2 drag_coefficient reflectivity_coefficient", high=1e9)
 
 
+@cache
+def _egm2008(degree: int) -> GravityField:
+    return read_icgem(EGM2008, degree)
+
+
 class ForceModel:
     """The chosen forces, made ready for a set of spacecraft and a start time."""
 
     def __init__(self, forces: Forces, spacecraft: Sequence[Spacecraft], start_ns: int) -> None:
-        field = read_icgem(forces.gravity_file or EGM2008, forces.gravity_degree)
-        order = forces.gravity_degree if forces.gravity_order is None else forces.gravity_order
+        file, degree = forces.gravity_file, forces.gravity_degree
+        field = read_icgem(file, degree) if file else _egm2008(degree)
+        order = degree if forces.gravity_order is None else forces.gravity_order
         self._forces = forces
         self._gm_m3ps2 = field.gm_m3ps2
         self._harmonics = Harmonics(field, order)
@@ -85,48 +93,41 @@ class ForceModel:
         self._start_days = bodies.days_since_j2000(start_ns)
         area_m2pkg = np.array([one.area_m2 / one.mass_kg for one in spacecraft])
         self._drag_m2pkg = area_m2pkg * [one.drag_coefficient for one in spacecraft]
-        self._sunlight_m2pkg = area_m2pkg * [one.reflectivity_coefficient for one in spacecraft]
+        sunlight_m2pkg = area_m2pkg * [one.reflectivity_coefficient for one in spacecraft]
+        self._sunlight_m3ps2 = PRESSURE_PA * ASTRONOMICAL_UNIT_M**2 * sunlight_m2pkg
 
     def acceleration_eci(self, elapsed_s: float, state_eci: Floats) -> Floats:
         forces, position = self._forces, state_eci[:, :3]
         days = self._start_days + elapsed_s / DAY_S
-        total = np.zeros_like(position)
+        total = np.zeros(position.shape)
         if forces.gravity_degree:
             angle = self._start_angle_rad + EARTH_RATE_RADPS * elapsed_s
             total += rotate_about_z(self._harmonics.acceleration_ecef(rotate_about_z(position, -angle)), angle)
         if forces.sun or forces.solar_pressure:
             sun = bodies.sun_position_eci(days)
+            towards_sun = _inverse_square(sun - position)
             if forces.sun:
-                total += third_body(position, sun, SUN_GM_M3PS2)
+                total += SUN_GM_M3PS2 * (towards_sun - _inverse_square(sun))  # less its pull on the Earth
             if forces.solar_pressure:
-                total += solar_pressure(position, sun, self._sunlight_m2pkg)
+                total -= (self._sunlight_m3ps2 * sunlit_fraction(position, sun))[:, None] * towards_sun
         if forces.moon:
-            total += third_body(position, bodies.moon_position_eci(days), MOON_GM_M3PS2)
+            moon = bodies.moon_position_eci(days)
+            total += MOON_GM_M3PS2 * (_inverse_square(moon - position) - _inverse_square(moon))
         if forces.drag:
             total += drag(state_eci, self._drag_m2pkg)
         return total - self._gm_m3ps2 * _inverse_square(position)
 
     def shadow_margins_rad(self, elapsed_s: Floats, states_eci: Floats) -> Floats:
         """Return a row per time of angles that change sign at the edges of penumbra and umbra."""
-        if not self._forces.solar_pressure:
-            return np.empty((len(elapsed_s), 0))
         sun_m = bodies.sun_position_eci(self._start_days + elapsed_s / DAY_S)
         sun, earth, apart = _discs_rad(states_eci[..., :3], sun_m[:, None])
         return np.hstack([apart - earth - sun, apart - np.abs(earth - sun)])
 
 
-def third_body(position_m: Floats, body_m: Floats, gm_m3ps2: float) -> Floats:
-    """Return the body's pull on the spacecraft, less its pull on the Earth."""
-    return gm_m3ps2 * (_inverse_square(body_m - position_m) - _inverse_square(body_m))
-
-
-def solar_pressure(position_m: Floats, sun_m: Floats, effective_area_m2pkg: Floats) -> Floats:
-    strength = PRESSURE_PA * ASTRONOMICAL_UNIT_M**2 * effective_area_m2pkg
-    return (strength * sunlit_fraction(position_m, sun_m))[:, None] * _inverse_square(position_m - sun_m)
-
-
 def sunlit_fraction(position_m: Floats, sun_m: Floats) -> Floats:
     """Return the share of the Sun's disc that a spherical Earth leaves in view."""
+    if _far_from_shadow(position_m, sun_m):
+        return np.ones(len(position_m))
     sun, earth, apart = _discs_rad(position_m, sun_m)
     if np.all(apart > sun + earth):
         return np.ones_like(apart)
@@ -136,6 +137,16 @@ def sunlit_fraction(position_m: Floats, sun_m: Floats) -> Floats:
         angle = 2 * np.arccos(np.clip((apart**2 + own**2 - other**2) / (2 * apart * own), -1, 1))
         hidden += own**2 * (angle - np.sin(angle)) / 2
     return 1 - hidden / (np.pi * sun**2)
+
+
+def _far_from_shadow(position_m: Floats, sun_m: Floats) -> bool:
+    """Say whether all are outside a cone wider than the penumbra. For a few rows, plain numbers are fastest."""
+    sun_range_m = math.hypot(*sun_m.tolist())
+    for position, along_m2 in zip(position_m.tolist(), (position_m @ sun_m).tolist(), strict=True):
+        radius_m, depth_m = math.hypot(*position), min(along_m2 / sun_range_m, 0.0)
+        if not radius_m**2 - depth_m**2 > (EARTH_RADIUS_M + 0.01 * radius_m) ** 2:
+            return False
+    return True
 
 
 def air_density_kgpm3(position_m: Floats) -> Floats:

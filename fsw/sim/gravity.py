@@ -30,17 +30,18 @@ class Harmonics:
         weights[1, 1:, :-2] += 1j * lowering
         weights[2, 1:, :-1] = -terms * np.sqrt((n + m + 1) * (rest + 1))
 
-        self._degrees, self._orders = np.ogrid[: len(n) + 1, : order + 2]
-        from_scipy = (-1.0) ** self._orders * np.sqrt(4 * np.pi / (2 * self._degrees + 1))
+        degrees, orders = np.ogrid[: len(n) + 1, : order + 2]
+        from_scipy = (-1.0) ** orders * np.sqrt(4 * np.pi / (2 * degrees + 1))
         self._weights = weights * from_scipy * field.gm_m3ps2 / field.radius_m**2
         self._radius_m = field.radius_m
+        self._powers, self._turns = degrees + 1, 1j * orders.T
 
     def acceleration_ecef(self, position_ecef_m: Floats) -> Floats:
         """Return m/s^2 for positions of shape [spacecraft, 3]."""
         x, y, z = position_ecef_m.T
         _, degrees, orders = self._weights.shape
         legendre = sph_legendre_p_all(degrees - 1, orders - 1, np.arctan2(np.hypot(x, y), z))[0, :, :orders]
-        radial = (self._radius_m / length(position_ecef_m)) ** (self._degrees + 1)
-        azimuthal = np.exp(1j * self._orders.T * np.arctan2(y, x))
+        radial = (self._radius_m / length(position_ecef_m)) ** self._powers
+        azimuthal = np.exp(self._turns * np.arctan2(y, x))
         solid = legendre * radial[:, None] * azimuthal
         return np.vecdot(solid.reshape(-1, len(x)).T.conj()[:, None], self._weights.reshape(3, -1)).real

@@ -44,7 +44,7 @@ def eccentric_anomaly(mean_anomaly_rad: Floats | float, eccentricity: Floats | f
     for _ in range(50):
         step = (anomaly - eccentricity * np.sin(anomaly) - mean) / (1 - eccentricity * np.cos(anomaly))
         anomaly = anomaly - step
-        if np.all(np.abs(step) < 1e-10):  # the error left is of the order of the step squared
+        if (abs(step) < 1e-10).all():  # the error left is of the order of the step squared
             break
     return anomaly
 

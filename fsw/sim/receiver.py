@@ -26,7 +26,7 @@ Mask = NDArray[np.bool_]
 
 _CLOCK_STEP_S = 1e-3
 _MULTIPATH_KNOT_S = 60.0
-_EPOCHS_PER_BLOCK = 128  # keeps the temporaries of a long run small
+_EPOCHS_PER_BLOCK = 512  # keeps the temporaries of a long run small, and the calls that hold the GIL few
 
 
 @dataclass(frozen=True)

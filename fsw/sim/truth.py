@@ -72,7 +72,7 @@ class TruthOrbits:
 
         self.start_ns, self.end_ns = start_ns, start_ns + round(duration_s * SECOND_NS)
         self._model = ForceModel(forces, spacecraft, start_ns)
-        self._tolerance = tolerance
+        self._tolerance, self._has_shadows = tolerance, forces.solar_pressure
         switches = {time for burn in burns for time in (burn.start_s, burn.end_s) if time < duration_s}
         flat, steps = states.ravel(), []
         for begin_s, end_s in pairwise(sorted({0.0, duration_s} | switches)):
@@ -117,7 +117,7 @@ class TruthOrbits:
                 solver = start(step.t_old, before, edge_s)
 
     def _first_shadow_edge_s(self, step: DenseOutput) -> float | None:
-        if step.t - step.t_old < 3 * _EDGE_TOLERANCE_S:
+        if not self._has_shadows or step.t - step.t_old < 3 * _EDGE_TOLERANCE_S:
             return None
         times_s = np.linspace(step.t_old + _EDGE_TOLERANCE_S, step.t - _EDGE_TOLERANCE_S, 65)
         margins = self._model.shadow_margins_rad(times_s, step(times_s).T.reshape(len(times_s), -1, 6))

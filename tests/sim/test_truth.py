@@ -8,6 +8,7 @@ from scipy.integrate import odeint
 from fsw.errors import InputError
 from fsw.formats.icgem import read_icgem
 from fsw.sim import bodies, forces, frames
+from fsw.sim.attitude import rotation, turn_between_rad
 from fsw.sim.forces import TWO_BODY, ForceModel, Forces, Spacecraft
 from fsw.sim.gravity import Harmonics
 from fsw.sim.kepler import Elements, eccentric_anomaly
@@ -90,6 +91,24 @@ def test_shadow_agrees_with_brahe_through_the_penumbra():
     ours = forces.sunlit_fraction(positions, sun)
     assert ours[0] == 1 and ours[-1] == 0 and np.sum((ours > 0) & (ours < 1)) > 10
     np.testing.assert_allclose(ours, [brahe.eclipse_conical(one, sun) for one in positions], atol=1e-3)
+
+
+@pytest.mark.parametrize("radius_m", [6.5e6, 4.3e7, 4e8])
+def test_the_short_cut_for_full_sunlight_misses_no_shadow(radius_m):
+    sun, angles = np.array([1.47e11, 0, 0]), np.pi - np.arcsin(6.378e6 / radius_m) - np.linspace(0, 0.2, 400)
+    positions = radius_m * np.column_stack([np.cos(angles), np.sin(angles), 0 * angles])
+    together = forces.sunlit_fraction(positions, sun)  # one in shadow, so none takes the short cut
+    assert together[0] < 1 == together[-1]
+    assert [forces.sunlit_fraction(one[None], sun)[0] for one in positions] == together.tolist()
+
+
+def test_the_turn_between_attitudes_agrees_with_scipy():
+    rng = np.random.default_rng(1)
+    start, end = rng.normal(size=(2, 60, 4))
+    end[:30] = (start[:30] + 1e-7 * end[:30]) * rng.choice([-1, 1], (30, 1))
+    end[0] = start[0]
+    expected = (rotation(start).inv() * rotation(end)).as_rotvec()
+    np.testing.assert_allclose(turn_between_rad(start, end), expected, rtol=0, atol=1e-14)
 
 
 def test_elements_agree_with_brahe():
