@@ -1,5 +1,7 @@
 """A three-dimensional ionosphere and plasmasphere. It has the real one's features, but fits no real day."""
 
+import math
+
 import numpy as np
 
 from fsw.sim.bodies import days_since_j2000, sun_position_eci
@@ -38,7 +40,7 @@ class Ionosphere:
 
         # The equatorial anomaly: a raised layer by day, with crests near 15 degrees on either side.
         tropics = np.exp(-magnetic / 0.067)
-        crests = np.e * magnetic / 0.067 * tropics
+        crests = math.e * magnetic / 0.067 * tropics
         peak_per_m3 = 1.8e11 + 5e11 * day * (1 - 0.5 * magnetic + 0.4 * tropics + 0.9 * crests)
         above_peak_m = radius_m - _MEAN_RADIUS_M - (330e3 - 30e3 * day + 90e3 * day * tropics)
         scale_height_m = 50e3 + 15e3 * day + 0.07 * np.maximum(above_peak_m, 0)

@@ -157,7 +157,7 @@ def test_measurements_are_packed_by_time_in_their_order_across_chunks():
     rng, navigator = np.random.default_rng(1), load_scenario("los").make_navigator({})
     time_ns = rng.integers(1, 5000, 9000)
     measurements = Measurements.of(time_ns, 0, np.arange(9000), 1.0)
-    chunks = list(Log({}, measurements, Table(np.array([6000]))).inputs(navigator))
+    chunks = list(Log({}, measurements, Table(np.array([6000])), chunk_bytes=2**21).inputs(navigator))
     cycles = [cycle for chunk in chunks for cycle in chunk]
     assert len(chunks) > 2
     assert [cycle["time_ns"] for cycle in cycles] == sorted({*time_ns, 6000})
