@@ -16,7 +16,7 @@ $(BIN)/python -c 'import tomllib; p = tomllib.load(open("pyproject.toml", "rb"))
 $(PIP) install --requirement $@.txt
 endef
 
-.PHONY: demo test lint bench build wheel clean
+.PHONY: demo test lint bench build wheel install-check clean
 
 demo: build
 	$(BIN)/fsw demo
@@ -27,7 +27,7 @@ test: build .venv/tools
 lint: .venv/tools
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	PATH="$(BIN):$$PATH" cython-lint fsw
+	PATH="$(BIN):$$PATH" cython-lint fsw/bindings
 	$(BIN)/mypy
 
 bench: build .venv/tools
@@ -42,6 +42,11 @@ build: .venv/built
 wheel: .venv/tools
 	rm -rf dist
 	$(BIN)/python -m build --no-isolation --quiet
+
+# Installs from the wheel, the sdist or git into a new environment, and tries it there.
+ROUTE ?= wheel
+install-check: .venv/tools $(if $(filter git,$(ROUTE)),,wheel)
+	bash .ci/install $(ROUTE)
 
 clean:
 	rm -rf .venv build dist demo fsw/include fsw/lib fsw/bindings/*.so *.egg-info

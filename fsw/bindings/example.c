@@ -4,6 +4,7 @@
  * Each epoch on standard input is "TIME_NS COUNT", then a line for each of COUNT satellites:
  *     PRN  X Y Z  VX VY VZ  CLOCK RATE  CODE PHASE LOST_LOCK  CODE PHASE LOST_LOCK
  * which holds its Earth-fixed state and clock, what the target measured, and what the chaser did.
+ * example.txt has four simulated epochs.
  * Each estimate on standard output is the time, the status, and the relative position and velocity.
  */
 #include <inttypes.h>
