@@ -178,7 +178,7 @@ JSON_COMMANDS = [  # run in a copy of the samples
     "analyze observability camera-trio.toml --lie 1",
     "analyze steady-state --dt 1 --sigma-arcsec 1",
     "analyze placement --objective lui --sensor vision --effort 0.01",
-    "budget --target host --navigator los --cycles 10000",
+    "budget --target host --navigator los --cycles 10000 --budget-ms 1e6",
     "hil feed los.toml --serve --lock-step --quiet --out fed",
     "hil replay fed",
 ]
