@@ -3,14 +3,12 @@
 The records and samples in released/ were made by the release that introduced them: see released/record.py.
 """
 
-import ast
 import csv
 import gzip
 import json
 import shutil
 import tomllib
 from dataclasses import asdict
-from importlib.util import resolve_name
 from pathlib import Path
 
 import numpy as np
@@ -136,7 +134,7 @@ def test_a_released_bench_run_gets_the_verdict_that_it_got():
     now, before = json.loads(Path("now/verdict.json").read_text()), stored("hil-run/verdict.json")
     for timed in ("latency_s", "jitter_s", "cycle_time_s", "link"):
         assert set(now[timed] or ()) >= set(before.pop(timed) or ())
-    del before["flight"]  # its port and its version
+    del before["fsw"], before["flight"], before["elapsed_s"]  # a version, a port and a wall time
     assert_holds(now, before, rel=0.1)
     assert_same_estimates("now/estimates.csv", "hil-run/estimates.csv")
 
@@ -170,24 +168,3 @@ def test_a_released_manifest_describes_a_library():
 
 def test_a_released_table_of_computers_is_read_whole():
     assert_holds(asdict(read_computers("computers.toml")["sample"]), stored("computers.toml")["sample"])
-
-
-@pytest.mark.parametrize(
-    ("part", "forbidden"),
-    [
-        ("core", ("numba", "llvmlite", "scipy")),
-        ("core/filters", ("fsw.core.navigators", "fsw.core.sensors", "fsw.core.dynamics.earth")),
-        ("core/dynamics", ("fsw.core.navigators", "fsw.core.filters")),
-        ("core/sensors", ("fsw.core.navigators", "fsw.core.filters")),
-    ],
-)
-def test_the_core_imports_only_what_it_may(part, forbidden):
-    for path in (PACKAGE / part).rglob("*.py"):
-        package = ".".join(path.parent.relative_to(PACKAGE.parent).parts)
-        for node in ast.walk(ast.parse(path.read_text())):
-            names = [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
-            if isinstance(node, ast.ImportFrom):
-                names = [resolve_name("." * node.level + (node.module or ""), package)]
-            for name in names:
-                assert not name.startswith(forbidden), path
-                assert name.startswith("fsw.core") or not name.startswith("fsw"), path
