@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from filterpy.kalman import KalmanFilter, MerweScaledSigmaPoints, UnscentedKalmanFilter
 
+from fsw.bindings import _native
 from fsw.core.filters.settings import FilterKind
 from fsw.core.lang.structs import aligned_zeros, defaults
 
@@ -65,16 +66,16 @@ def our_sides(problem: Problem, kind: FilterKind) -> list[Side]:
     name, layouts = f"dense-{kind.name.lower()}-{states}-{measurements}", [model.State, model.Input, model.Log]
     library, start = kernel_library(name, model.step, layouts), first_state(model, problem)
     start["config"]["filter"] = kind
-    reset, log, measured = copies_of(start), aligned_zeros(model.Log.dtype), np.zeros(measurements)
-    state, call = reset(), function_of(library, "step", 3)
-    pointers = [array.ctypes.data_as(ctypes.c_void_p) for array in (state, measured, log)]  # these keep the arrays
+    reset, inputs = copies_of(start), problem.measured.view(model.Input.dtype)[:, 0]
+    state, address = reset(), ctypes.cast(library.step, ctypes.c_void_p).value
+    input, log = aligned_zeros(model.Input.dtype), aligned_zeros(model.Log.dtype)
+    instance = _native.Instance({"step": address}, state, input, log, 0, {0: None})  # as `Navigator.step` calls
 
     def numbers(*_: np.ndarray) -> Numbers:
         return {"x": state["x"], "P": _covariance(state["matrix"][:states, :states], kind)}
 
     def step(k: int) -> None:
-        measured[:] = problem.measured[k]
-        call(*pointers)
+        instance.step(inputs[k], None)
 
     def begin() -> Callable[[int], None]:
         reset()
@@ -82,7 +83,7 @@ def our_sides(problem: Problem, kind: FilterKind) -> list[Side]:
 
     return [
         compiled_side(OURS, "C", library.step, reset, problem.measured, model.Log.dtype, numbers),
-        python_side(OURS_FROM_PYTHON, "ctypes", begin, _STEPS, numbers),
+        python_side(OURS_FROM_PYTHON, "the extension", begin, _STEPS, numbers),
     ]
 
 

@@ -13,7 +13,7 @@ from ..core.lang.memory import Cell, Memory
 from ..core.lang.structs import BYTE, REAL, Number
 from ..core.linalg.elementary import EXPANSIONS
 from .estimates import FAST, INVERSE, INVERSE_ROOT
-from .schedule import Fork, forks, slow_first
+from .schedule import Fork, for_vectors, forks
 from .strided import Run, load_run, runs_of, store_run
 
 DOUBLE, I1, I8, I32, I64 = ir.DoubleType(), *(ir.IntType(bits) for bits in (1, 8, 32, 64))
@@ -134,7 +134,7 @@ class Emitter:
                     fields = [self.value(as_real(written[cell]), wide=True) for cell in run]
                     store_run(self.builder, self._lane_addresses(run[0], run[0].offset), fields)
 
-        for node in slow_first(nodes) if any(node.wide for node in nodes) else nodes:
+        for node in for_vectors(nodes) if any(node.wide for node in nodes) else nodes:
             if node.args and node.serial not in private:
                 self.value(node)
                 flush(node.serial)

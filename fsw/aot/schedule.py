@@ -3,11 +3,13 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import zip_longest
 
 from ..core.lang.expr import Expr, ancestors
 
 _SLOW = ("div", "sqrt", "sin", "cos", "arctan2", "exp", "log")
 _MOST_HOISTED = 32  # more would only fill the registers
+_LONG_SUM, _SUMS_ABREAST = 16, 8
 _LEAST_SKIPPED = 24  # operations that are worth a branch
 
 
@@ -20,13 +22,28 @@ class Fork:
     private: set[int]  # serials of what is emitted behind it
 
 
-def slow_first(nodes: list[Expr]) -> list[Expr]:
-    """Start the slow operations that do not wait for each other together, since a processor looks only so far ahead."""
+def for_vectors(nodes: list[Expr]) -> list[Expr]:
+    """Return an order, with repeats, that puts independent work together: a processor looks only so far ahead."""
+    return [*_slow_first(nodes), *_sums_abreast(nodes), *nodes]
+
+
+def _slow_first(nodes: list[Expr]) -> list[Expr]:
     depths: dict[int, int] = {}
     for node in nodes:
         depths[node.serial] = max((depths[arg.serial] for arg in node.args), default=0) + (node.op in _SLOW)
     slow = sorted((node for node in nodes if node.op in _SLOW), key=lambda node: depths[node.serial])
-    return [*slow, *nodes] if len(slow) <= _MOST_HOISTED else nodes
+    return slow if len(slow) <= _MOST_HOISTED else []
+
+
+def _sums_abreast(nodes: list[Expr]) -> list[Expr]:
+    """Let several long sums, which NumPy's `@` makes one after another, advance in turn."""
+    chains: dict[int, list[Expr]] = {}  # by the serial of the last addition
+    for node in nodes:
+        if node.op == "add":
+            chains[node.serial] = [*chains.pop(node.args[0].serial, []), node]
+    sums = sorted((chain for chain in chains.values() if len(chain) >= _LONG_SUM), key=lambda chain: chain[0].serial)
+    turns = (zip_longest(*sums[first : first + _SUMS_ABREAST]) for first in range(0, len(sums), _SUMS_ABREAST))
+    return [node for group in turns for turn in group for node in turn if node is not None]
 
 
 def forks(nodes: list[Expr], outputs: Sequence[Expr]) -> list[Fork]:

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..lang import Matrix, Real, Vector, integer, kernel, nested, real, struct
 from ..lang.structs import MOST_LANES
-from ..linalg.symmetric import add_squares_below, mirror
+from ..linalg.symmetric import add_outer, add_squares, add_squares_below, mirror
 from ..linalg.vectors import add_scaled, clear_matrix, set_sum_and_difference, set_zero
 from ..linalg.views import abreast, groups, tiled
 
@@ -73,6 +73,16 @@ class Unscented:
     def term(self, moments: Any, k: int) -> tuple[Real, Vector]:
         """Return one of the weighted rows, beside the slopes, whose outer products make up the covariance."""
         return (moments.bend_weight, moments.bends[k]) if k < self.size else (moments.mean_weight, moments.mean)
+
+    @kernel
+    def add_terms(self, matrix: Matrix, moments: Any, sign: Real) -> None:
+        """Add the outer products of the terms whose weights have that sign."""
+        if moments.bend_weight * sign > 0.0:
+            add_squares(matrix, moments.bends, moments.bend_weight)
+        for k in range(self.size, self.term_count()):
+            weight, row = self.term(moments, k)
+            if weight * sign > 0.0:
+                add_outer(matrix, weight, row)
 
 
 class Cubature(Unscented):

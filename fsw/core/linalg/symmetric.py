@@ -6,6 +6,7 @@ import numpy as np
 
 from ..lang import MACHINE, Matrix, Real, Vector, kernel
 from ..lang.expr import lift
+from ..lang.structs import MOST_LANES
 from .lanes import as_packs, gathered, mirrored_block, transposed_block, zeros_like
 from .views import (
     blocked,
@@ -76,8 +77,16 @@ def _subtract_off_diagonal(lower: Matrix, upper: Matrix, left: Matrix, right: Ma
 
 
 @kernel
+def add_squares(matrix: Matrix, rows: Matrix, weight: Real) -> None:
+    """matrix += weight rows' rows, for a padded matrix of rows."""
+    for g in range(len(chunks(rows, MOST_LANES))):
+        add_squares_below(matrix, chunks(rows, MOST_LANES)[g], weight)
+    mirror(matrix)
+
+
+@kernel
 def add_squares_below(matrix: Matrix, rows: Matrix, weight: Real) -> None:
-    """matrix += weight rows' rows, for a pack's worth of rows. What lies above the diagonal awaits `mirror`."""
+    """matrix += weight rows' rows, for a few rows. What lies above the diagonal awaits `mirror`."""
     for p in range(len(packed(rows))):
         tile, strip = np.copy(packed(rows)[p]), chunks(packed(matrix)[p], 2)
         for i in range(p * MACHINE.lanes // 2, len(strip)):

@@ -39,17 +39,24 @@ def push_factors(stack: Any, matrix: Matrix) -> bool:
     first = stack.count
     for k in range(len(matrix)):
         count, row = stack.count, stack.rows[stack.count]
-        for t in range(len(tiled(row))):
-            tile, strip, start = np.copy(tiled(matrix[k])[t]), tiled(stack.rows)[t], k - t * tile_width(tiled(row))
-            for i in range(first, count if start < tile_width(tiled(row)) else first):
-                if stack.rows[i, k] != 0.0:
-                    tile -= (stack.weights[i] * stack.rows[i, k]) * strip[i]
-            tiled(row)[t] = zeroed_before(tile, start)
+        eliminate(row, matrix[k], k, stack.rows, stack.weights, first, count)
         if is_pivot(row[k], matrix[k, k]):
             stack.weights[count], stack.starts[count], stack.count = 1.0 / row[k], k, count + 1
         elif not (is_semi_definite(row[k], matrix[k, k]) and _is_empty(matrix, row, k)):
             return False
     return True
+
+
+@kernel
+def eliminate(result: Vector, row: Vector, k: int, rows: Matrix, weights: Vector, first: int, end: int) -> None:
+    """Give what is left of row k of a symmetric matrix, from its diagonal on, without some weighted rows' squares."""
+    tiles = tiled(result)
+    for t in range(len(tiles)):
+        tile, start = np.copy(tiled(row)[t]), k - t * tile_width(tiles)
+        for i in range(first, end if start < tile_width(tiles) else first):
+            if rows[i, k] != 0.0:
+                tile -= (weights[i] * rows[i, k]) * tiled(rows)[t, i]
+        tiles[t] = zeroed_before(tile, start)
 
 
 @kernel

@@ -1,8 +1,7 @@
 """Arithmetic on whole padded vectors."""
 
 from ..lang import Matrix, Real, Vector, kernel
-from .lanes import zeroed_before
-from .views import tile_width, tiled
+from .views import tiled
 
 
 @kernel
@@ -27,14 +26,6 @@ def set_sum_and_difference(total: Vector, difference: Vector, a: Vector, b: Vect
 def set_zero(vector: Vector) -> None:
     for t in range(len(tiled(vector))):
         tiled(vector)[t] = 0.0
-
-
-@kernel
-def clear_before(vector: Vector, index: int) -> None:
-    """Zero the elements before that one. Whole tiles are stored, so that they can be loaded again at once."""
-    tiles = tiled(vector)
-    for t in range(len(tiles)):
-        tiles[t] = zeroed_before(tiles[t], index - t * tile_width(tiles))
 
 
 @kernel
