@@ -19,7 +19,6 @@ ORDER = [
     *("analysis", "report", "budget", "hil", "cli", "__main__", "__init__"),
 ]
 FORMER_NAMES = {f"fsw.analysis.{name}_page": name for name in ("observability", "placement", "steady_state")}
-BACKWARDS = {("fsw.replay.gnss_results", "report")}  # `report_html`, which loads the report only when it is called
 
 
 def imports_of(path):
@@ -57,7 +56,7 @@ def test_data_flows_one_way(imports):
         if within(name, "fsw") and name != "fsw.__version__" and module not in FORMER_NAMES
         if ORDER.index(part_of(name)) > ORDER.index(part_of(module))
     }
-    assert backwards - BACKWARDS == set()
+    assert backwards == set()
 
 
 def test_the_core_needs_only_itself_numpy_and_the_standard_library(imports):

@@ -198,8 +198,3 @@ def _static(kind: Any) -> Any:
 @lower_builtin(Constant, Constant, types.VarArg(types.Any))
 def _lower_call(context: Any, builder: ir.IRBuilder, sig: Any, args: Any) -> ir.Value:
     return Call(sig.args[0].value, sig.args[1:]).lower(context, builder, args[1:])
-
-
-def compile_kernel(function: Callable[..., Any], kinds: Sequence[types.Type]) -> Any:
-    """Return Numba's compile result. A method's first argument is its owner, which takes a null pointer."""
-    return Call(function, kinds).compiled

@@ -8,7 +8,8 @@ from ..analysis.accuracy import score
 from ..formats.output import open_output
 from ..replay.gnss import navigate
 from ..replay.gnss_inputs import GnssSchedule, GpsOrbits
-from ..replay.gnss_results import cycle_summary, report_html, write_estimates
+from ..replay.gnss_results import cycle_summary, write_estimates
+from ..report.gnss import gnss_report
 from ..sim.gnss import GnssSettings, simulate_gnss
 from .options import add_navigator_options, make_folder, make_navigator
 
@@ -34,6 +35,6 @@ def run(args: argparse.Namespace) -> int:
     configuration = {"simulated": scene, "seed": args.seed, "preset": navigator.preset, **navigator.settings}
     with open_output(folder / "estimates.csv") as table, open_output(folder / "report.html") as report:
         write_estimates(table, estimates)
-        report.write(report_html(estimates, accuracy, "Simulated GNSS formation", configuration))
+        report.write(gnss_report(estimates, accuracy, "Simulated GNSS formation", configuration))
     print(f"Report           {folder / 'report.html'}")
     return 0

@@ -17,7 +17,6 @@ from ..replay.gnss_inputs import GnssSchedule
 from ..replay.gnss_results import (
     cycle_summary,
     read_truth_ecef,
-    report_html,
     target_orbit,
     target_summary,
     write_estimates,
@@ -71,10 +70,12 @@ def run(args: argparse.Namespace) -> int:
         with open_output(args.out) as file:
             write_estimates(file, estimates)
         if args.report:
+            from ..report.gnss import gnss_report  # matplotlib takes a while to load
+
             names = {key: ", ".join(Path(path).name for path in paths) for key, paths in files.items()}
             configuration = {**names, "preset": navigator.preset, **navigator.settings}
             with open_output(args.report) as file:
-                file.write(report_html(estimates, accuracy, "GNSS relative navigation", configuration))
+                file.write(gnss_report(estimates, accuracy, "GNSS relative navigation", configuration))
         for path, write in ((args.sp3, write_sp3), (args.oem, write_oem)):
             if path:
                 write(path, target_orbit(estimates))

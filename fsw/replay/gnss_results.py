@@ -6,7 +6,6 @@ from typing import IO
 import numpy as np
 
 from ..analysis.accuracy import Score
-from ..core.status import Verdict
 from ..errors import InputError
 from ..formats.orbits import Arc, Orbits
 from ..formats.source import FilePath
@@ -61,32 +60,3 @@ def cycle_summary(cycle_ns: np.ndarray) -> str:
     # np.percentile would first spend 20 ms on importing numpy.ma.
     median, tail = np.interp([0.5, 0.99], np.linspace(0, 1, len(cycle_ns)), np.sort(cycle_ns)) / 1e3
     return f"Cycle time       {median:.1f} us median, {tail:.1f} us at the 99th percentile"
-
-
-def report_html(estimates: GnssEstimates, score: Score | None, title: str, configuration: Mapping[str, object]) -> str:
-    from ..report.navigation import Residuals, navigation_report  # matplotlib takes a while to load
-
-    # Each record is drawn at the first estimate that knows of it.
-    rows = np.minimum(np.searchsorted(estimates.time_ns, estimates.record_time_ns), len(estimates.time_ns) - 1)
-    records, residuals = estimates.records, {}
-    for component, name in enumerate(("Code", "Phase")):
-        is_shown = (records["component"] == component) & (records["verdict"] <= Verdict.REJECTED)
-        is_shown &= records["sensor"] == 0
-        shape = (len(estimates.time_ns), records["source"].max(initial=0) + 1)
-        values, rejected = np.full(shape, np.nan), np.zeros(shape, bool)
-        shown, cells = records[is_shown], (rows[is_shown], records["source"][is_shown])
-        values[cells], rejected[cells] = shown["innovation"], shown["verdict"] == Verdict.REJECTED
-        residuals[name] = Residuals(values, rejected)
-    return navigation_report(
-        estimates.time_ns,
-        estimates.relative_ecef,
-        estimates.covariance,
-        score=score,
-        reference_state_ecef=estimates.target_ecef,
-        residuals=residuals,
-        satellites=estimates.satellites,
-        relative_dop=estimates.dilution_m,
-        cycle_time_s=estimates.cycle_ns / 1e9,
-        title=title,
-        configuration=configuration,
-    )

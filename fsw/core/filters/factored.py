@@ -144,11 +144,10 @@ class Factored(Triangular):
     ) -> int:
         variance, inverse = noise, self.inverse(noise)
         for g in range(len(octets(work.shares)) - 1, -1, -1):
-            given, found = (
-                (octets(work.shares)[g], octets(work.weighted_shares)[g]),
-                (octets(work.own)[g], octets(work.gained)[g]),
+            own, gained, variance, inverse = self._rotations(
+                octets(work.shares)[g], octets(work.weighted_shares)[g], variance, inverse
             )
-            variance, inverse = self._find_rotations(given, found, variance, inverse)
+            octets(work.own)[g], octets(work.gained)[g] = own, gained
         blocks, cross = blocked(matrix), packed(work.cross)
         set_zero(work.cross)
         for g in range(len(blocks) - 1, -1, -1):
@@ -159,16 +158,13 @@ class Factored(Triangular):
         add_scaled(correction, innovation / (projected + noise), work.cross)
         return Status.OK
 
-    def _find_rotations(self, given: tuple, found: tuple, variance: Real, inverse: Real) -> tuple[Real, Real]:
-        """Given the innovation's variance as the later rows make it, and its `inverse`, return them after these."""
-        (shares, weighted), (own, gained) = given, found
+    def _rotations(self, shares: Vector, weighted: Vector, variance: Real, inverse: Real) -> tuple:
+        """Return some rows' `rotation`, and carry the innovation's variance and its `inverse` through them."""
         after = variance + sums_to_end(weighted * shares)
         inverses = np.array([self.inverse(one) for one in after])
-        steps = zip(shifted_down(after, 1, variance), after, shifted_down(inverses, 1, inverse), inverses, strict=True)
-        own[:], gained[:] = zip(
-            *(self.rotation(share, *step) for share, step in zip(shares, steps, strict=True)), strict=True
-        )
-        return lane(after[0], 0), lane(inverses[0], 0)
+        before = shifted_down(after, 1, variance), shifted_down(inverses, 1, inverse)
+        own, gained = np.frompyfunc(self.rotation, 5, 2)(shares, before[0], after, before[1], inverses)
+        return own, gained, lane(after[0], 0), lane(inverses[0], 0)
 
     def rotation(
         self, share: Real, before: Real, after: Real, inverse_before: Real, inverse_after: Real

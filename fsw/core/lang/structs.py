@@ -191,7 +191,7 @@ def is_struct(spec: object) -> bool:
 
 def aligned_zeros(dtype: np.dtype, shape: Shape = ()) -> np.ndarray:
     """Return zeros that start on a cache line, where vector code is fastest."""
-    size = dtype.itemsize * int(np.prod(shape))
+    size = dtype.itemsize * (math.prod(shape) if isinstance(shape, tuple | list) else int(shape))
     raw = np.zeros(size + Lanes.alignment, np.uint8)
     return np.ndarray(shape, dtype, raw.data, -raw.ctypes.data % Lanes.alignment)
 
