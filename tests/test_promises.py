@@ -114,9 +114,7 @@ def test_released_settings_give_the_released_estimates():
     assert_same_estimates("now.csv", "settings.csv")
 
 
-def test_a_released_campaign_gives_its_results_with_no_run_repeated(monkeypatch):
-    """Runs of unlike software are never mixed, so this takes the identity of the software that made them."""
-    monkeypatch.setattr("fsw.scenarios.journal.software", lambda: stored("campaign/campaign.json")["software"])
+def test_a_released_campaign_gives_its_results_with_no_run_repeated():
     assert_holds(json.loads(printed(CAMPAIGN)), stored("campaign.json"))
     assert Path("campaign/runs.jsonl").read_bytes() == (SAMPLES / "campaign/runs.jsonl").read_bytes()
 

@@ -54,7 +54,7 @@ def run(args: argparse.Namespace) -> int:
         print(json.dumps({"estimates": estimates, "different": different, "first_difference": first}, indent=2))
     elif different:
         print(f"{different} of {estimates} estimates differ, first in {first}")
-        print("Other targets and other processors agree only when both sides are strict builds.")
+        print("Other targets and processors agree only as strict builds of one release; see --library.")
     else:
         print(f"all {estimates} estimates are the same bit for bit")
     return int(different > 0)

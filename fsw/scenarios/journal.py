@@ -25,18 +25,24 @@ _VERSION = 1
 class Journal:
     """`results` holds what was saved before, by the numbers of the case and the run."""
 
-    def __init__(self, path: Path, file: IO[bytes], settings_crc: int) -> None:
+    def __init__(self, path: Path, file: IO[bytes], settings_crc: int, other_software: str = "") -> None:
+        """`other_software` says how this differs from the software that began the campaign."""
         self._path, self._file, self._settings_crc = path, file, settings_crc
+        self._mark = {"other_software": other_software} if other_software else {}
+        self._differences = dict.fromkeys(self._mark.values())
         self.results: dict[tuple[int, int], Result] = {}
         file.seek(0)
         *lines, unfinished = file.read().split(b"\n")
         file.truncate(file.tell() - len(unfinished))
         if damaged := bool(unfinished) + sum(not self._load(line) for line in lines):
             warnings.warn(f"{path}: records left out as cut off or damaged: {damaged}", InputWarning, 2)
+        for difference in self._differences:
+            message = f"{path.parent}: was begun by other software ({difference}); its runs are kept, beside any added"
+            warnings.warn(message, InputWarning, 2)
 
     def save(self, case: int, number: int, result: Result) -> None:
         metrics = {name: value if math.isfinite(value) else None for name, value in result.metrics.items()}
-        record = {"case": case, "run": number, "metrics": metrics, "divergence": result.divergence}
+        record = {"case": case, "run": number, "metrics": metrics, "divergence": result.divergence} | self._mark
         line = json.dumps(record | {"crc": self._crc(record)}).encode() + b"\n"
         with _writing(self._path):
             while line:
@@ -51,6 +57,8 @@ class Journal:
             return False
         metrics = {name: math.nan if value is None else value for name, value in record["metrics"].items()}
         self.results[record["case"], record["run"]] = Result(metrics, record["divergence"])
+        if "other_software" in record:
+            self._differences[record["other_software"]] = None
         return True
 
     def _crc(self, record: dict[str, Any]) -> int:
@@ -75,7 +83,8 @@ def open_journal(path: FilePath, cases: Sequence[Case], seed: int) -> Iterator[J
                 raise InputError(f"{folder}: another campaign is running in it") from None
             stored = _matching_settings(folder, settings)
             file = stack.enter_context((folder / RUNS).open("a+b", buffering=0))
-            journal = Journal(folder / RUNS, file, zlib.crc32(json.dumps(stored, sort_keys=True).encode()))
+            crc = zlib.crc32(json.dumps(stored, sort_keys=True).encode())
+            journal = Journal(folder / RUNS, file, crc, first_difference(stored.get("software"), software()))
         yield journal
 
 
@@ -92,7 +101,7 @@ def _matching_settings(folder: Path, settings: dict[str, Any]) -> dict[str, Any]
         raise InputError(f"{path}: not valid JSON: {error}") from None
     if (version := stored.get("version") if isinstance(stored, dict) else None) != _VERSION:
         raise InputError(f"{path}: version {version!r} is not {_VERSION}, which is what this release reads")
-    if difference := first_difference(stored, settings):
+    if difference := first_difference(stored, settings | {"software": stored.get("software")}):
         raise InputError(f"{folder}: holds a campaign in which {difference}; choose another folder")
     return stored
 

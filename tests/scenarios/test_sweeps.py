@@ -140,7 +140,20 @@ def test_a_diverged_run_is_saved_as_strict_json_and_comes_back_diverged(tmp_path
     assert resumed(tmp_path, 1)[0][0].summary.diverged == 1
 
 
-def test_a_folder_of_other_settings_software_or_format_is_refused_and_left_alone(tmp_path, monkeypatch):
+def test_runs_of_other_software_are_kept_and_never_mixed_in_silence(tmp_path, monkeypatch):
+    resumed(tmp_path, 1)
+    before, newer = (tmp_path / journal.RUNS).read_bytes(), journal.software() | {"fsw": "99"}
+    with monkeypatch.context() as patch, pytest.warns(InputWarning, match="other software .fsw is .*, not 99"):
+        patch.setattr(journal, "software", lambda: newer)
+        resumed(tmp_path, 2)
+    mixed = (tmp_path / journal.RUNS).read_bytes()
+    assert mixed.startswith(before) and mixed.count(b"\n") == 2 * before.count(b"\n")
+    with pytest.warns(InputWarning, match="not 99"):
+        resumed(tmp_path, 2)
+    assert (tmp_path / journal.RUNS).read_bytes() == mixed
+
+
+def test_a_folder_of_other_settings_or_format_is_refused_and_left_alone(tmp_path):
     resumed(tmp_path, 1)
     before, settings = (tmp_path / journal.RUNS).read_bytes(), tmp_path / journal.SETTINGS
 
@@ -154,9 +167,6 @@ def test_a_folder_of_other_settings_software_or_format_is_refused_and_left_alone
     refused(r"cases\[0\].filter.filter is ekf, not srukf", cases=CASES[::-1])
     with journal.open_journal(tmp_path, CASES, 1):
         refused("another campaign is running")
-    newer = journal.software() | {"fsw": "99"}
-    monkeypatch.setattr(journal, "software", lambda: newer)
-    refused("software.fsw is .*, not 99")
     settings.write_text('{"version": 2}')
     refused("version 2 is not 1")
     settings.write_text('{"vers')
