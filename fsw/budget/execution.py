@@ -1,7 +1,10 @@
 """Runs a built navigator on its target's board, and brings back what it made and what it used."""
 
 import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -58,34 +61,43 @@ def _native(records: np.ndarray) -> np.ndarray:
     return copy
 
 
-def execute(library: Path, navigator: str, config: np.ndarray, inputs: np.ndarray) -> Execution:
-    """Run one or more inputs through a navigator of a library folder. A refused input is passed over."""
+@contextmanager
+def linked(library: Path, navigator: str) -> Iterator[Callable[[np.ndarray, np.ndarray], Execution]]:
+    """Yield a function that runs settings and inputs through a library folder's navigator. It skips refused inputs."""
     manifest = read_manifest(library)
     target, facts = manifest["target"], manifest["navigators"][navigator]
-    memory = np.zeros(SHARED_BYTES, np.uint8)
-    job = np.ndarray((), _job_dtype(manifest, facts).newbyteorder(TARGETS[target].byte_order), memory.data)
-    job["states"], job["config"] = _RUBBISH, config
+    job_dtype = _job_dtype(manifest, facts).newbyteorder(TARGETS[target].byte_order)
     macros = {key.upper(): facts[key] for key in ("config", "input", "output")}
-    macros |= {"NAVIGATOR": f"fsw_{navigator}", "CHECKPOINT_BYTES": job["checkpoint"].size}
-    board, room, outputs, costs, stack_bytes = BOARDS[target], len(job["cycles"]), [], [], 0
+    macros |= {"NAVIGATOR": f"fsw_{navigator}", "CHECKPOINT_BYTES": job_dtype["checkpoint"].itemsize}
     with tempfile.TemporaryDirectory() as scratch:
         source, options = Path(__file__).with_name("runner.c"), [f"-D{k}={v}" for k, v in macros.items()]
-        program = link(target, [source], Path(scratch, "runner"), library, options)
-        for first in range(0, len(inputs), room):
-            cycles = job["cycles"][: len(inputs) - first]
-            used = memory[: job.dtype.itemsize - (room - len(cycles)) * cycles.itemsize]
-            used[-cycles.nbytes :] = 0
-            job["is_first"], job["cycle_count"], cycles["input"] = first == 0, len(cycles), inputs[first:][:room]
-            with start(target, program, used) as running:
-                if status := running.wait(_LONGEST_RUN_S):
-                    raise BoardError(f"{navigator} ended with status {status} on {target}")
-                used[:] = running.shared[: len(used)]
-            if job["status"]:
-                raise Refused(Status(int(job["status"])))
-            outputs.append(_native(cycles["output"]))
-            ticks = cycles["ticks"].astype(np.int64)
-            costs.append(board.instructions(ticks) - board.instructions(job["idle_ticks"]) if board.emulator else ticks)
-            stack_bytes = max(stack_bytes, int(job["stack_bytes"]) + _UNTOUCHED_STACK_BYTES.get(target, 0))
+        yield partial(
+            _run, navigator, target, link(target, [source], Path(scratch, "runner"), library, options), job_dtype
+        )
+
+
+def _run(
+    navigator: str, target: str, program: Path, job_dtype: np.dtype, config: np.ndarray, inputs: np.ndarray
+) -> Execution:
+    memory = np.zeros(SHARED_BYTES, np.uint8)
+    job = np.ndarray((), job_dtype, memory.data)
+    job["states"], job["config"] = _RUBBISH, config
+    board, room, outputs, costs, stack_bytes = BOARDS[target], len(job["cycles"]), [], [], 0
+    for first in range(0, len(inputs), room):
+        cycles = job["cycles"][: len(inputs) - first]
+        used = memory[: job.dtype.itemsize - (room - len(cycles)) * cycles.itemsize]
+        used[-cycles.nbytes :] = 0
+        job["is_first"], job["cycle_count"], cycles["input"] = first == 0, len(cycles), inputs[first:][:room]
+        with start(target, program, used) as running:
+            if status := running.wait(_LONGEST_RUN_S):
+                raise BoardError(f"{navigator} ended with status {status} on {target}")
+            used[:] = running.shared[: len(used)]
+        if job["status"]:
+            raise Refused(Status(int(job["status"])))
+        outputs.append(_native(cycles["output"]))
+        ticks = cycles["ticks"].astype(np.int64)
+        costs.append(board.instructions(ticks) - board.instructions(job["idle_ticks"]) if board.emulator else ticks)
+        stack_bytes = max(stack_bytes, int(job["stack_bytes"]) + _UNTOUCHED_STACK_BYTES.get(target, 0))
     return Execution(
         np.concatenate(outputs),
         np.concatenate(costs),

@@ -11,7 +11,7 @@ from ..aot.library import build_library
 from ..aot.unit import Unit
 from ..core.filters.settings import FilterKind
 from .computers import Computer
-from .execution import Execution, execute
+from .execution import Execution, linked
 from .workloads import Workload
 
 _TIMED_CYCLES = 10_000  # on the host, so that ten lie beyond the 99.9th percentile
@@ -33,11 +33,11 @@ def measure(unit: Unit, workload: Workload, repeats: bool = True) -> Measurement
     (config["filter"],) = (FilterKind[name.upper()] for name in unit.filters)
     with tempfile.TemporaryDirectory() as scratch:
         ((name, facts),) = build_library([unit], Path(scratch))["navigators"].items()
-        execution = execute(Path(scratch), name, config, workload.inputs)
-        costs = execution.costs
-        wanted = _TIMED_CYCLES if repeats and unit.target == "host" else 0
-        while len(costs) < wanted and costs.sum() < _LONGEST_TIMING_S * 1e9:
-            costs = np.append(costs, execute(Path(scratch), name, config, workload.inputs).costs)
+        with linked(Path(scratch), name) as run:
+            execution = run(config, workload.inputs)
+            costs, wanted = execution.costs, _TIMED_CYCLES if repeats and unit.target == "host" else 0
+            while len(costs) < wanted and costs.sum() < _LONGEST_TIMING_S * 1e9:
+                costs = np.append(costs, run(config, workload.inputs).costs)
     return Measurement(unit, name, facts, execution, costs)
 
 
