@@ -22,7 +22,7 @@ demo: build
 	$(BIN)/fsw demo
 
 test: build .venv/tools
-	$(BIN)/pytest --numprocesses auto --dist loadfile $(ARGS)
+	$(BIN)/pytest --numprocesses auto --dist loadfile --no-loadscope-reorder $(ARGS)
 
 lint: .venv/tools
 	$(BIN)/ruff check .

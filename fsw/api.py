@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .bindings import _native
+from .bindings import _native  # type: ignore[attr-defined]
 from .bindings.conditions import misfit
 from .bindings.manifest import STOCK_FOLDER, Layout, read_manifest, unknown
 from .core.lang.structs import aligned_zeros

@@ -18,3 +18,8 @@ def data():
     if not DATA.is_dir():
         pytest.skip("the flight data folder ../shared/data is absent")
     return DATA
+
+
+def pytest_collection_modifyitems(items):
+    """The longest file goes first, so that the other cores have work until it ends."""
+    items.sort(key=lambda item: item.path.name != "test_agreement.py")

@@ -96,7 +96,7 @@ def _with_wide_copies(writes: Sequence[tuple[Cell, Expr]]) -> list[tuple[Cell, E
 
 
 class Emitter:
-    """Emits one call of a formula, in the order in which Python ran it."""
+    """Emits one call of a formula, in the order in which Python ran it but for what `schedule` moves."""
 
     def __init__(self, builder: ir.IRBuilder, addresses: dict[Memory, ir.Value], inputs: dict[int, ir.Value]):
         self.builder, self.addresses = builder, addresses

@@ -61,6 +61,6 @@ def archive(objects: Mapping[str, bytes]) -> bytes:
         offsets = [start + sum(map(len, members[:k])) for k, _ in symbols]
         index = struct.pack(f">{len(symbols) + 1}I", len(symbols), *offsets)
         index += b"".join(name.encode() + b"\0" for _, name in symbols)
-        return b"!<arch>\n" + member("/", index) + member("//", b"".join(names))
+        return b"!<arch>\n" + member("/", index) + member("//", b"".join(names).ljust(8, b"\n"))  # readelf wants 8
 
     return front(len(front(0))) + b"".join(members)

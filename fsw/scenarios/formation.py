@@ -197,9 +197,8 @@ def metrics(settings: Settings, config: Config, truth: Table, outputs: np.ndarra
     elapsed_s = (truth.time_ns - config["start_time_ns"]) / SECOND_NS
     late = slice(np.searchsorted(elapsed_s, min(settings.settling_s, elapsed_s[-1] / 2)), None)
     truth, outputs, deputies = truth.take(late), outputs[late], config["spacecraft"] - 1
-    error = outputs["relative_eci"][:, :deputies] - truth["relative_eci"].reshape(
-        len(outputs), deputies, 6
-    )  # never broadcast
+    true = truth["relative_eci"].reshape(len(outputs), deputies, 6)  # one deputy's must not be taken for all
+    error = outputs["relative_eci"][:, :deputies] - true
     covariance, rms_m = outputs["relative_covariance"][:, :deputies], _rms_position_m(error)
     figures = {"relative_position_m": rms_m[: -1 if settings.extra else None].mean()}
     if settings.extra:

@@ -162,8 +162,8 @@ class Factored(Triangular):
         """Return some rows' `rotation`, and carry the innovation's variance and its `inverse` through them."""
         after = variance + sums_to_end(weighted * shares)
         inverses = np.array([self.inverse(one) for one in after])
-        before = shifted_down(after, 1, variance), shifted_down(inverses, 1, inverse)
-        own, gained = np.frompyfunc(self.rotation, 5, 2)(shares, before[0], after, before[1], inverses)
+        before, inverses_before = shifted_down(after, 1, variance), shifted_down(inverses, 1, inverse)
+        own, gained = np.array(list(map(self.rotation, shares, before, after, inverses_before, inverses))).T
         return own, gained, lane(after[0], 0), lane(inverses[0], 0)
 
     def rotation(
