@@ -114,8 +114,10 @@ def test_released_settings_give_the_released_estimates():
     assert_same_estimates("now.csv", "settings.csv")
 
 
-def test_a_released_campaign_gives_its_results_with_no_run_repeated():
+def test_a_released_campaign_gives_its_results_with_no_run_repeated(capsys):
     assert_holds(json.loads(printed(CAMPAIGN)), stored("campaign.json"))
+    warnings = [line for line in capsys.readouterr().err.splitlines() if "fsw: warning" in line]
+    assert all("was begun by other software" in line for line in warnings)
     assert Path("campaign/runs.jsonl").read_bytes() == (SAMPLES / "campaign/runs.jsonl").read_bytes()
 
 
