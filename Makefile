@@ -13,7 +13,7 @@ COMPILED := setup.py fsw/__init__.py $(shell find fsw/core fsw/aot fsw/bindings 
 # Installs the requirements that a Python expression picks from pyproject.toml, without building the package.
 define install
 $(BIN)/python -c 'import tomllib; p = tomllib.load(open("pyproject.toml", "rb")); print(*$(1), sep="\n")' > $@.txt
-$(PIP) install --requirement $@.txt
+$(PIP) install --no-compile --requirement $@.txt
 endef
 
 .PHONY: demo test lint bench build wheel install-check clean
