@@ -8,6 +8,9 @@ PIP := $(BIN)/python -m pip --disable-pip-version-check --quiet
 FSW_CACHE ?= $(CURDIR)/build/cache
 export FSW_CACHE
 
+# Byte code is written as modules are first used, which is quicker than compiling every package at its installation.
+unexport PYTHONDONTWRITEBYTECODE
+
 COMPILED := setup.py fsw/__init__.py $(shell find fsw/core fsw/aot fsw/bindings -name '*.py' -o -name '*.pyx')
 
 # Installs the requirements that a Python expression picks from pyproject.toml, without building the package.
