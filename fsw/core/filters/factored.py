@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from ..lang import MACHINE, Matrix, Real, Vector, kernel, real, where
+from ..lang import MACHINE, Matrix, Real, Vector, kernel, real, view, where
 from ..linalg.lanes import lane, shifted_down, sum_packs, sums_to_end, zeros_like
 from ..linalg.triangular import Factor, RootRows, UnitRows, push_factors, stack_field
 from ..linalg.vectors import add_scaled, clear_matrix, set_scaled, set_zero
-from ..linalg.views import blocked, chunks, diagonal_octets, groups, octets, packed
+from ..linalg.views import blocked, chunks, diagonal_octets, groups, octets, packed, tile_squares, tiled_among
 from ..status import Status
 from .covariance import add_noise
 
@@ -91,12 +91,14 @@ class Factored(Triangular):
 
     @kernel
     def expand(self, matrix: Matrix, first: int, result: Matrix, work: Any) -> None:
-        strips, column = packed(matrix), work.column
+        strips, column, weighted = packed(matrix), work.column, work.weighted_shares
         for i in range(len(result)):
+            for k in range(first + i + 1):
+                weighted[k] = self.rows.weight(matrix[k, k]) * matrix[k, first + i]
             for p in range(first // MACHINE.lanes, groups(first + i + 1)):
                 total = zeros_like(strips[p, 0])
                 for k in range(min(first + i + 1, (p + 1) * MACHINE.lanes)):
-                    total += self.rows.weight(matrix[k, k]) * matrix[k, first + i] * strips[p, k]
+                    total += weighted[k] * strips[p, k]
                 packed(column)[p] = total
             for j in range(i + 1):
                 result[i, j] = result[j, i] = column[first + j]
@@ -148,11 +150,11 @@ class Factored(Triangular):
                 octets(work.shares)[g], octets(work.weighted_shares)[g], variance, inverse
             )
             octets(work.own)[g], octets(work.gained)[g] = own, gained
-        blocks, cross = blocked(matrix), packed(work.cross)
+        blocks, cross = _squares(matrix), _square_strips(work.cross)
         set_zero(work.cross)
         for g in range(len(blocks) - 1, -1, -1):
-            own, gained = chunks(work.own, MACHINE.lanes)[g], chunks(work.gained, MACHINE.lanes)[g]
-            rotations = np.copy(own), np.copy(gained), np.copy(chunks(work.weighted_shares, MACHINE.lanes)[g])
+            own, gained = _square_rows(work.own)[g], _square_rows(work.gained)[g]
+            rotations = np.copy(own), np.copy(gained), np.copy(_square_rows(work.weighted_shares)[g])
             for p in range(g, len(blocks)):
                 cross[p] = _rotate(blocks[g, p], cross[p], rotations)
         add_scaled(correction, innovation / (projected + noise), work.cross)
@@ -196,6 +198,22 @@ class SquareRoot(Factored):
 
     def divisor(self, inverse_before: Real, inverse_after: Real) -> Real:
         return inverse_before * inverse_after
+
+
+@view
+def _squares(matrix: Any) -> Any:
+    """Without vectors, squares of a few numbers spare most of the loop's own work."""
+    return blocked(matrix) if MACHINE.lanes > 1 else tile_squares(matrix, 3)
+
+
+@view
+def _square_strips(vector: Any) -> Any:
+    return packed(vector) if MACHINE.lanes > 1 else tiled_among(vector, 3)
+
+
+@view
+def _square_rows(vector: Any) -> Any:
+    return chunks(vector, MACHINE.lanes) if MACHINE.lanes > 1 else tiled_among(vector, 3)
 
 
 def _rotate(block: Vector, cross: Real, rotations: tuple[Vector, Vector, Vector]) -> Real:
