@@ -30,7 +30,7 @@ from fsw.sim.receiver import Receiver
 _BUILD = Path(__file__).resolve().parents[1] / "build"
 _CYCLES, _SETTLING_CYCLES = 32, 96
 _MEASUREMENTS = 6  # of the dense model
-_ROUNDS = 100
+_ROUNDS = 2000  # enough for every size to meet a quiet moment of a shared machine
 
 
 def _built(navigator: str, model: str, size: str, count: int) -> Library:
