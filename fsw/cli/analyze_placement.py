@@ -2,15 +2,13 @@
 
 import argparse
 import sys
-from contextlib import ExitStack
 from dataclasses import asdict
-from pathlib import Path
 
 import tomli_w
 
 from ..analysis.placement import OBJECTIVES, SENSORS, Problem, place, with_extra
 from ..errors import InputError
-from ..formats.output import check_output, open_output
+from ..formats.output import check_outputs, open_output, outputs_together
 from ..formats.toml_file import VERSION
 from ..scenarios.scenario import Scenario, load_scenario
 from ..scenarios.settings import to_table
@@ -33,26 +31,25 @@ def _as_toml(scenario: Scenario) -> str:
 
 
 def run(args: argparse.Namespace) -> int:
-    scenario, outputs = load_scenario(args.scenario), [path for path in (args.out, args.report) if path]
+    scenario = load_scenario(args.scenario)
     try:
         problem = Problem(args.objective, args.sensor, scenario.simulation)
     except InputError as error:
         raise InputError(f"{args.scenario}: {error}") from None
-    for path in outputs:
-        check_output(path, [args.scenario])
-    if len({Path(path).resolve() for path in outputs}) < len(outputs):
-        raise InputError(f"{args.out}: is both --out and --report")
+    check_outputs(filter(None, [args.out, args.report]), [args.scenario])
     if args.out:
         with_extra(scenario, problem, problem.reference)  # refuse a full formation before the search
 
     result = place(problem, args.seed, args.effort, lambda news: print(news, file=sys.stderr, flush=True))
-    with ExitStack() as files:
+    with outputs_together():
         if args.out:
-            files.enter_context(open_output(args.out)).write(_as_toml(with_extra(scenario, problem, result.elements)))
+            with open_output(args.out) as file:
+                file.write(_as_toml(with_extra(scenario, problem, result.elements)))
         if args.report:
             from ..report.placement import placement_page  # Matplotlib is slow to load
 
-            files.enter_context(open_output(args.report)).write(placement_page(result).html())
+            with open_output(args.report) as file:
+                file.write(placement_page(result).html())
     facts = {"objective": args.objective, "sensor": args.sensor, "value": result.value}
     facts |= {"elements": asdict(result.elements), "evaluations": result.evaluations, "warnings": result.warnings}
     show(facts, args.json)
