@@ -92,7 +92,7 @@ def _compile(function: Callable[..., Any], kinds: tuple[types.Type, ...], _machi
     flags.error_model = "numpy"
     flags.fastmath = FastMathOptions({"contract"} if MACHINE.fused else False)
     typing_context, target = contexts()
-    library = Library(target.codegen(), function.__qualname__)
+    library = Library(target.codegen(), function.__qualname__, hasattr(function, "is_apart"))
     return compiler.compile_ir(
         typing_context, target, code, kinds, None, flags, {}, library=library, pipeline_class=_Pipeline
     )
@@ -123,6 +123,8 @@ class Call:
         elif callee is int or callee is float:
             self.result = types.int64 if callee is int else types.float64
             self.lower = lambda context, builder, args: context.cast(builder, args[0], kinds[0], self.result)
+        elif callee is tuple:  # as Numba spells `*args` beside other arguments
+            self.result, self.lower = kinds[0], lambda context, builder, args: args[0]
         elif callee is len and isinstance(getattr(kinds[0], "spec", None), Array):  # a formula would open it all
             self._give(kinds[0].spec.length)
         elif isinstance(callee, Switch):

@@ -17,6 +17,7 @@ from ..bindings.manifest import Layout, read_manifest
 from ..boards import BOARDS, SHARED_BYTES, BoardError, link, start
 from ..core.lang.structs import round_up
 from ..core.status import Status
+from ..core.variant import VARIANT_BASE
 
 _LONGEST_RUN_S = 3600.0
 _RUBBISH = 0xCD  # a state need not be cleared
@@ -44,8 +45,8 @@ def _job_dtype(manifest: dict[str, Any], facts: dict[str, Any]) -> np.dtype:
         ("config", config),
         ("defaults", config),
         ("predicted", output),
-        *((name, "i4") for name in ("is_first", "cycle_count", "status")),
-        *((name, "u4") for name in ("stack_bytes", "checkpoint_length", "idle_ticks")),
+        *((name, "i4") for name in ("is_first", "cycle_count", "status", "variant")),
+        *((name, "u4") for name in ("stack_bytes", "checkpoint_length", "idle_ticks", "padding")),
         ("checkpoint", "u1", round_up(facts["checkpoint_bytes"], 8)),
     ]
     cycle = np.dtype([("input", input), ("output", output), ("ticks", "i8")])
@@ -62,26 +63,35 @@ def _native(records: np.ndarray) -> np.ndarray:
 
 
 @contextmanager
-def linked(library: Path, navigator: str) -> Iterator[Callable[[np.ndarray, np.ndarray], Execution]]:
-    """Yield a function that runs settings and inputs through a library folder's navigator. It skips refused inputs."""
+def linked(library: Path, navigator: str, vectors: str = "") -> Iterator[Callable[[np.ndarray, np.ndarray], Execution]]:
+    """Yield a function that runs settings and inputs through a library folder's navigator. It skips refused inputs.
+
+    `vectors` names one of the library's vector codes that the processor has, in place of the widest.
+    """
     manifest = read_manifest(library)
+    variant = VARIANT_BASE + manifest["vectors"].index(vectors) if vectors else 0
     target, facts = manifest["target"], manifest["navigators"][navigator]
     job_dtype = _job_dtype(manifest, facts).newbyteorder(TARGETS[target].byte_order)
     macros = {key.upper(): facts[key] for key in ("config", "input", "output")}
     macros |= {"NAVIGATOR": f"fsw_{navigator}", "CHECKPOINT_BYTES": job_dtype["checkpoint"].itemsize}
     with tempfile.TemporaryDirectory() as scratch:
         source, options = Path(__file__).with_name("runner.c"), [f"-D{k}={v}" for k, v in macros.items()]
-        yield partial(
-            _run, navigator, target, link(target, [source], Path(scratch, "runner"), library, options), job_dtype
-        )
+        program = link(target, [source], Path(scratch, "runner"), library, options)
+        yield partial(_run, navigator, target, program, job_dtype, variant)
 
 
 def _run(
-    navigator: str, target: str, program: Path, job_dtype: np.dtype, config: np.ndarray, inputs: np.ndarray
+    navigator: str,
+    target: str,
+    program: Path,
+    job_dtype: np.dtype,
+    variant: int,
+    config: np.ndarray,
+    inputs: np.ndarray,
 ) -> Execution:
     memory = np.zeros(SHARED_BYTES, np.uint8)
     job = np.ndarray((), job_dtype, memory.data)
-    job["states"], job["config"] = _RUBBISH, config
+    job["states"], job["config"], job["variant"] = _RUBBISH, config, variant
     board, room, outputs, costs, stack_bytes = BOARDS[target], len(job["cycles"]), [], [], 0
     for first in range(0, len(inputs), room):
         cycles = job["cycles"][: len(inputs) - first]

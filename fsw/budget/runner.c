@@ -25,13 +25,21 @@ struct job {
     OUTPUT predicted;
     uint32_t is_first, cycle_count;
     int32_t status;
-    uint32_t stack_bytes, checkpoint_length, idle_ticks;
+    int32_t variant; /* unless 0, the vector code to run in place of the widest */
+    uint32_t stack_bytes, checkpoint_length, idle_ticks, padding;
     uint8_t checkpoint[CHECKPOINT_BYTES];
     struct cycle cycles[];
 };
 
 /* The canonical frame address of a function is its caller's stack pointer. */
 static __attribute__((noinline)) uintptr_t stack_pointer(void) { return (uintptr_t)__builtin_dwarf_cfa(); }
+
+/* A state's first word says which vector code runs it. */
+static void choose_vectors(NAVIGATOR *state, int32_t variant)
+{
+    if (variant)
+        __builtin_memcpy(state, &variant, sizeof variant);
+}
 
 int main(void)
 {
@@ -48,6 +56,7 @@ int main(void)
         job->status = CALL(init, &job->state, &job->config);
     if (job->status)
         return 0;
+    choose_vectors(&job->state, job->variant);
 
     for (struct cycle *cycle = job->cycles; cycle < job->cycles + job->cycle_count; cycle++) {
         const uint32_t before = board_ticks();
@@ -59,6 +68,7 @@ int main(void)
     job->status = CALL(save, &job->state, job->checkpoint, sizeof job->checkpoint, &job->checkpoint_length);
     if (!job->status)
         job->status = CALL(restore, &job->restored, job->checkpoint, job->checkpoint_length);
+    choose_vectors(&job->restored, job->variant);
     CALL(predict, &job->restored, job->cycles[job->cycle_count - 1].input.time_ns + 1000000000, &job->predicted);
 
     int untouched = 0;

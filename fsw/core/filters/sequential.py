@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from ..lang import Real, Struct, Vector, choice, integer, kernel, real
+from ..lang import Real, Struct, Vector, apart, choice, integer, kernel, real
 from ..linalg.symmetric import copy_matrix
 from ..linalg.vectors import set_zero
 from ..linalg.views import abreast, chunks, groups, run_of
@@ -55,7 +55,7 @@ class Sequential:
             status = worse(status, self.observe(state, state.x, sensor, (structs[k],), measured, noise, source))
         return status
 
-    @kernel
+    @apart
     def _observe_abreast(self, state: Any, sensor: Any, structs: Any, count: int, reading: Any) -> int:
         work = state.work
         rows, pending = abreast(chunks(work.rows, sensor.size)), abreast(chunks(work.pending, sensor.size))

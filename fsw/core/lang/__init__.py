@@ -2,7 +2,7 @@
 
 from .derivatives import jacobian
 from .expr import clip, maximum, minimum, pick, total, where
-from .kernel import MACHINE, Matrix, Real, Switch, Vector, constant, kernel, local, view
+from .kernel import MACHINE, Matrix, Real, Switch, Vector, apart, constant, kernel, local, view
 from .structs import (
     Choice,
     Struct,
@@ -25,6 +25,7 @@ __all__ = [
     "Struct",
     "Switch",
     "Vector",
+    "apart",
     "choice",
     "clip",
     "constant",

@@ -37,6 +37,15 @@ def kernel(function: F) -> F:
     return function
 
 
+def apart(function: F) -> F:
+    """Mark a kernel of vector code that spills many registers. It keeps a stack frame of its own.
+
+    Inlined, its spills would stay in its caller's frame, under all else that the caller goes on to call.
+    """
+    function.is_apart = True  # type: ignore[attr-defined]
+    return kernel(function)
+
+
 def view(function: Callable[..., Any]) -> Callable[..., Any]:
     """Mark a function from one layout to another: in a kernel it shows the same memory in the new way.
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from ..lang import MACHINE, constant, kernel, view
-from ..lang.structs import INT32, MOST_LANES, REAL, Array, Field, Lanes, Number, Spec, round_up
+from ..lang.structs import INT32, MOST_LANES, REAL, Array, Field, Lanes, Number, Spec
 
 _PACK = Lanes(REAL, 8)
 
@@ -159,11 +159,6 @@ def part(whole: Any, layout: Any) -> Any:
 def run_of(first: Any, length: int) -> Any:
     """See a struct as the first of several in an array. The caller checks that they exist."""
     return _series(first, length, first.dtype.itemsize)
-
-
-def room_abreast(count: int) -> int:
-    """Return the length to declare for scratch of `count` structs that are taken `abreast`."""
-    return round_up(count, MACHINE.lanes if MACHINE.narrow else MOST_LANES)
 
 
 def tile_width(tiles: Any) -> int:

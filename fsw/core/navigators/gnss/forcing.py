@@ -14,10 +14,9 @@ from ...dynamics.sun_and_moon import (
     third_body_acceleration,
     to_earth_fixed,
 )
-from ...lang import Real, Struct, Vector, kernel, nested, real
-from ...lang.structs import MOST_LANES
+from ...lang import Real, Struct, Vector, kernel, real
+from ...linalg.batches import batch, for_each
 from ...linalg.rotations import norm
-from ...linalg.views import abreast, groups
 
 _GAUSS_NODE = 0.5 / np.sqrt(3.0)  # from mid-step, in steps: two samples there integrate a cubic exactly
 
@@ -32,7 +31,7 @@ class Forcing(Struct):
     slope_ecef_mps3: Vector = real("Their rates of change.", (2, 3))
     hill_axes_ecef: Vector = real("The target's, at mid-step.", (3, 3))
     angular_rate_radps: float = real("Of its orbit.")
-    samples: Any = nested(Sample, "Early then late in the step, each the target then the chaser.", MOST_LANES)
+    samples: Any = batch(Sample, 4, "Early then late in the step, each the target then the chaser.")
 
 
 @kernel
@@ -40,11 +39,14 @@ def find_forcing(forcing: Forcing, gravity: Harmonics, degree: int, x: Any, time
     for k in range(4):
         _place(forcing.samples[k], x, k & 1, dt_s * (0.5 + _GAUSS_NODE * (2 * (k >> 1) - 1)))
     bodies_ecef_m = _sun_and_moon_ecef(time_ns * 1e-9 + 0.5 * dt_s)
-    for g in range(groups(4)):
-        sample = abreast(forcing.samples)[g]
-        field_mps2 = gravity.acceleration_ecef(np.copy(sample.position_ecef_m), degree)
-        sample.acceleration_ecef_mps2 = field_mps2 + _tides(sample.position_ecef_m, bodies_ecef_m)
+    for_each(_accelerate, forcing.samples, 4, (gravity, degree, bodies_ecef_m))
     _fit(forcing, x, dt_s)
+
+
+@kernel
+def _accelerate(sample: Sample, gravity: Harmonics, degree: int, bodies_ecef_m: Vector) -> None:
+    field_mps2 = gravity.acceleration_ecef(np.copy(sample.position_ecef_m), degree)
+    sample.acceleration_ecef_mps2 = field_mps2 + _tides(sample.position_ecef_m, bodies_ecef_m)
 
 
 def _place(sample: Sample, x: Any, side: int, dt_s: Real) -> None:

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from ...lang import Real, Struct, Vector, flag, kernel, local, long_integer, maximum, nanoseconds, nested, struct
-from ...linalg.views import clear, room_abreast
+from ...linalg.batches import batch
+from ...linalg.views import clear
 from ...model import Model
 from ...sensors.gnss import point_fix
 from ...sensors.gnss.signal import L1_WAVELENGTH_M, LIGHT_MPS, Reception
@@ -41,7 +42,7 @@ class Pair(Model):
 
     def declare(self, channels: int, link: type[Link], memory: dict[str, Any], scratch: dict[str, Any]) -> None:
         self.Memory = struct("Memory", {"channels": nested(Channel, shape=channels), **memory}, base=PairMemory)
-        links = nested(link, shape=room_abreast(channels))
+        links = batch(link, channels)
         self.Scratch = struct("Scratch", {"sky": nested(Sky), "fix": nested(point_fix.Fix), "links": links, **scratch})
 
     def propagate(self, state: Any, dt_s: Real) -> int:

@@ -8,8 +8,8 @@ from ...dynamics.earth import MEAN_RADIUS_M
 from ...dynamics.process import Continuous
 from ...filters.filter import Filter
 from ...lang import Real, Vector, clip, kernel, maximum, nested
+from ...linalg.batches import batch_length, for_each
 from ...linalg.rotations import norm
-from ...linalg.views import abreast, groups, room_abreast
 from ...sensors.gnss import point_fix
 from ...sensors.sensor import Sensor
 from ...status import Status, Verdict, worse
@@ -32,7 +32,7 @@ class Paper(Pair):
         self.layout = equations.layout(channels)
         self.sensor = Sensor(self.layout, equations.single_differences_m, (ShellLink,))
         process = Continuous(self.layout, equations.rates, equations.noise_density, (GnssConfig, Control))
-        self.filter = Filter(process, [self.sensor], kinds, batch=2 * room_abreast(channels), screened=True)
+        self.filter = Filter(process, [self.sensor], kinds, batch=2 * batch_length(channels), screened=True)
         self.declare(channels, ShellLink, {"target_error": nested(target.TargetError)}, {})
 
     def first_blocks(self, memory: Any, config: Any, position_m2: Real, velocity_m2ps2: Real) -> tuple[dict, dict]:
@@ -79,8 +79,8 @@ class Paper(Pair):
         memory, links, x = state.memory, state.scratch.links, self.layout.of(state.x)
         self._bound_shell(state.x)
         has_stepped = self._follow_clock(state)
-        for g in range(groups(count)):
-            equations.prepare(abreast(links)[g], memory.receptions[TARGET], memory.receptions[CHASER], x, state.config)
+        at_target, at_chaser = memory.receptions[TARGET], memory.receptions[CHASER]
+        for_each(equations.prepare, links, count, (at_target, at_chaser, x, state.config))
         if has_stepped:
             self.follow_code_step(state, count)
         interval_s = (state.time_ns - memory.fused_epoch_ns) * 1e-9
@@ -125,8 +125,7 @@ class Paper(Pair):
     def _remember_phases(self, state: Any, count: int, sigma_m: Real, output: GnssOutput) -> None:
         """Keep what the next epoch's phases are compared with, and add a record for each slip."""
         fix, links = state.scratch.fix, state.scratch.links
-        for g in range(groups(count)):
-            equations.find_residuals(abreast(links)[g], self.layout.of(state.x))
+        for_each(equations.find_residuals, links, count, (self.layout.of(state.x),))
         for k in range(count):
             link, channel = links[k], state.memory.channels[links[k].channel]
             if output.records[2 * k + PHASE].verdict == Verdict.FUSED:

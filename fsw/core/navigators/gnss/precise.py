@@ -9,8 +9,9 @@ from ...dynamics.harmonics import Harmonics
 from ...dynamics.process import Continuous
 from ...filters.filter import Filter
 from ...lang import Real, Vector, flag, integer, kernel, nested, real
+from ...linalg.batches import batch_length, for_each
 from ...linalg.rotations import norm
-from ...linalg.views import abreast, clear, groups, room_abreast
+from ...linalg.views import clear
 from ...sensors.gnss.signal import L1_WAVELENGTH_M
 from ...sensors.sensor import Sensor
 from ...status import Status, Verdict, worse
@@ -45,7 +46,7 @@ class Precise(Pair):
         args = (GnssConfig, Control, Forcing, noise_struct)
         process = Continuous(self.layout, equations.rates, equations.noise_density, args, order=3)
         self.integers = Integers(self.layout)
-        sensors, batch = [self.sensor, self.integers.sensor], _ROWS * room_abreast(channels)
+        sensors, batch = [self.sensor, self.integers.sensor], _ROWS * batch_length(channels)
         self.filter = Filter(process, sensors, kinds, batch, screened=True)
         memory = {
             "noise": nested(noise_struct),
@@ -106,8 +107,7 @@ class Precise(Pair):
         status = worse(status, self.filter.fuse_screened(state, output))
         if status < 0 or count == 0:
             return status
-        for g in range(groups(count)):
-            equations.find_residuals(abreast(links)[g], x)
+        for_each(equations.find_residuals, links, count, (x,))
         self._note_verdicts(state, count, interval_s, output)
         if state.config.adapts_noise:
             removed = gradient_variance - self.filter.element(state, along, along)
@@ -127,8 +127,7 @@ class Precise(Pair):
             observation = observation_of(state.scratch.sky, input, TARGET, links[k].orbit.prn)
             phase_m = observation.phase_cycles * L1_WAVELENGTH_M if np.isfinite(links[k].measured_m[PHASE]) else np.nan
             links[k].target_m = observation.code_m, phase_m
-        for g in range(groups(count)):
-            equations.prepare(abreast(links)[g], memory.receptions, x, state.config, memory.noise, interval_s)
+        for_each(equations.prepare, links, count, (memory.receptions, x, state.config, memory.noise, interval_s))
         if has_stepped:
             self.follow_code_step(state, count)
             self._follow_graphic_step(state, count)

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from ...lang import Struct, integer, kernel, nested, real
-from ...linalg.views import abreast, clear, groups
+from ...linalg.batches import for_each_pair
+from ...linalg.views import clear
 from ...sensors.gnss.orbits import MOST_PRN, GnssOrbit, evaluate_ephemeris
 from ...sensors.gnss.point_fix import MOST_TRACKED, Fix
 from .interface import GnssInput, GnssReceiver
@@ -58,8 +59,7 @@ def _is_orbit(orbit: GnssOrbit) -> Any:
 def survey(sky: Sky, input: GnssInput, time_ns: int) -> None:
     """Evaluate the ephemerides, and index the satellites whose orbits are usable."""
     clear(sky.orbit_slots)
-    for g in range(groups(input.ephemeris_count)):
-        evaluate_ephemeris(abreast(sky.broadcast)[g], abreast(input.ephemerides)[g], time_ns)
+    for_each_pair(evaluate_ephemeris, sky.broadcast, input.ephemerides, input.ephemeris_count, (time_ns,))
     for k in range(input.ephemeris_count):
         if _is_orbit(sky.broadcast[k]):
             sky.orbit_slots[sky.broadcast[k].prn] = 1 + k

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from ...lang import Real, Struct, Vector, flag, integer, kernel, maximum, nested, real
+from ...linalg.batches import for_each
 from ...linalg.rotations import unit
 from ...linalg.small import symmetric_inverse
-from ...linalg.views import abreast, groups
 from .orbits import GnssOrbit
 from .signal import LIGHT_MPS, Reception, trace_signal
 
@@ -53,8 +53,7 @@ def _linearise(track: Track, reception: Reception) -> None:
 
 @kernel
 def linearise(fix: Fix, reception: Reception) -> None:
-    for g in range(groups(fix.count)):
-        _linearise(abreast(fix.tracks)[g], reception)
+    for_each(_linearise, fix.tracks, fix.count, (reception,))
 
 
 def _accumulate(normal: Vector, right: Vector, track: Track) -> tuple[Vector, Vector]:
