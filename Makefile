@@ -11,7 +11,7 @@ export FSW_CACHE
 # Byte code is written as modules are first used, which is quicker than compiling every package at its installation.
 unexport PYTHONDONTWRITEBYTECODE
 
-COMPILED := setup.py fsw/__init__.py $(shell find fsw/core fsw/aot fsw/bindings -name '*.py' -o -name '*.pyx')
+COMPILED := setup.py fsw/__init__.py $(shell find fsw/core fsw/aot -name '*.py') $(wildcard bindings/* hil/* hil/boards/*/)
 
 # Installs the requirements that a Python expression picks from pyproject.toml, without building the package.
 define install
@@ -19,18 +19,22 @@ $(BIN)/python -c 'import tomllib; p = tomllib.load(open("pyproject.toml", "rb"))
 $(PIP) install --no-compile --requirement $@.txt
 endef
 
-.PHONY: demo test lint bench build wheel install-check clean
+.PHONY: demo test test-slow lint bench build wheel install-check clean
 
 demo: build
 	$(BIN)/fsw demo
 
 test: build .venv/tools
-	$(BIN)/pytest --numprocesses auto --dist loadfile --no-loadscope-reorder $(ARGS)
+	$(BIN)/pytest --numprocesses auto --dist loadfile --no-loadscope-reorder -m "not slow" $(ARGS)
+
+# All flight targets, bounds checks of every navigator, and all the benchmarks' peers.
+test-slow: build .venv/tools
+	$(BIN)/pytest --numprocesses auto --dist worksteal -m slow $(ARGS)
 
 lint: .venv/tools
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	PATH="$(BIN):$$PATH" cython-lint fsw/bindings
+	PATH="$(BIN):$$PATH" cython-lint bindings
 	$(BIN)/mypy
 
 bench: build .venv/tools
@@ -52,7 +56,8 @@ install-check: .venv/tools $(if $(filter git,$(ROUTE)),,wheel)
 	bash .ci/install $(ROUTE)
 
 clean:
-	rm -rf .venv build dist demo fsw/include fsw/lib fsw/bindings/*.so *.egg-info
+	rm -rf .venv build dist demo fsw/include fsw/lib fsw/bindings/*.so fsw/hil/c fsw/boards/*/ *.egg-info
+	find fsw -type l -delete
 
 .venv/requirements: pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: set PYTHON")'

@@ -5,6 +5,7 @@ FSW_FILTERS some filters and FSW_VECTORS the one vector width that this machine 
 """
 
 import os
+import shutil
 import sys
 from pathlib import Path
 
@@ -12,6 +13,22 @@ from setuptools import Extension, setup
 from setuptools.command.build_ext import build_ext
 
 sys.path.insert(0, str(Path(__file__).resolve().parent))
+
+# What is not Python lies outside the package in a checkout, and in these places inside it once installed.
+PLACES = {"bindings": "bindings", "hil/flight": "hil/c", "hil/boards": "boards"}
+
+
+def place_sources(package: Path, as_links: bool) -> None:
+    """In a checkout they are links, so that an edit counts at once and cannot go to a copy."""
+    for origin, place in PLACES.items():
+        for source in filter(Path.is_file, Path(origin).rglob("*")):
+            target = package / place / source.relative_to(origin)
+            target.parent.mkdir(parents=True, exist_ok=True)
+            target.unlink(missing_ok=True)
+            if as_links:
+                target.symlink_to(os.path.relpath(source, target.parent))
+            else:
+                shutil.copyfile(source, target)
 
 
 def listed(variable: str) -> tuple[str, ...]:
@@ -28,6 +45,9 @@ class BuildCore(build_ext):
         from fsw.core.navigators import NAMES
 
         package = Path("fsw") if self.inplace or self.editable_mode else Path(self.build_lib, "fsw")
+        place_sources(Path("fsw"), as_links=True)  # the compiler that runs here reads its templates from there
+        if package != Path("fsw"):
+            place_sources(package, as_links=False)
         options = {
             "models": listed("FSW_MODELS"),
             "reserve": True,
@@ -50,6 +70,6 @@ class BuildCore(build_ext):
 
 
 setup(
-    ext_modules=[Extension("fsw.bindings._native", ["fsw/bindings/_native.pyx"], extra_compile_args=["-O2", "-g0"])],
+    ext_modules=[Extension("fsw.bindings._native", ["bindings/_native.pyx"], extra_compile_args=["-O2", "-g0"])],
     cmdclass={"build_ext": BuildCore},
 )

@@ -7,9 +7,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from fsw.scenarios.attitude import Orbit
-from fsw.scenarios.campaign import run_campaign, summarise
-from fsw.scenarios.scenario import Scenario, load_scenario
+from fsw.campaign.runs import run_campaign, summarise
+from fsw.missions import Scenario, load_scenario
+from fsw.missions.attitude.simulation import Orbit
 from fsw.sim.frames import EARTH_GM_M3PS2
 
 FILTERS = ("ckf5", "srukf", "udekf", "ekf")

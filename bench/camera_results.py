@@ -3,8 +3,8 @@
 import sys
 from dataclasses import replace
 
-from fsw.scenarios.campaign import montecarlo
-from fsw.scenarios.scenario import Scenario, load_scenario
+from fsw.campaign.runs import montecarlo
+from fsw.missions import Scenario, load_scenario
 from fsw.sim.forces import Forces
 
 

@@ -10,10 +10,10 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import lru_cache, partial
 
-from fsw.scenarios.campaign import summarise
-from fsw.scenarios.formation import prepare
-from fsw.scenarios.run import run_trial
-from fsw.scenarios.scenario import Scenario, load_scenario
+from fsw.campaign.runs import summarise
+from fsw.missions import Scenario, load_scenario
+from fsw.missions.formation.simulation import prepare
+from fsw.run.loop import run_trial
 from fsw.sim.kepler import Elements
 
 Cases = Iterator[tuple[str, Scenario]]

@@ -12,7 +12,7 @@ import fsw
 from fsw.aot.unit import Unit, entries
 from fsw.core.lang.structs import aligned_zeros
 from fsw.core.navigators.gnss import NAVIGATOR, GnssModel
-from fsw.replay.gnss_inputs import GnssSchedule, GpsOrbits
+from fsw.missions.gnss.schedule import GnssSchedule, GpsOrbits
 from fsw.sim.gnss import GnssSettings, simulate_gnss
 
 from .contest import Case, Numbers, RaceError, Side

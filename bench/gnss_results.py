@@ -13,9 +13,9 @@ from fsw.analysis.accuracy import score
 from fsw.formats.rinex_nav import write_ephemerides
 from fsw.formats.rinex_obs import read_receivers, write_observations
 from fsw.gpstime import SECOND_NS, WEEK_NS
-from fsw.replay.gnss import navigate, read_gps_orbits
-from fsw.replay.gnss_inputs import GnssSchedule
-from fsw.replay.gnss_results import read_truth_ecef
+from fsw.missions.gnss.replay import navigate, read_gps_orbits
+from fsw.missions.gnss.results import read_truth_ecef
+from fsw.missions.gnss.schedule import GnssSchedule
 from fsw.sim.gnss import GnssSettings, simulate_gnss
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"

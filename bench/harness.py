@@ -18,8 +18,8 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the command `fsw` does
 
 from bench.process import FSW, GRACE, Usage, echo_day, echo_days, replay_command, usage_of
 from bench.sides import compiled_side
-from fsw.scenarios.pool import Job, Threads, as_finished
-from fsw.scenarios.scenario import load_scenario
+from fsw.campaign.pool import Job, Threads, as_finished
+from fsw.missions import load_scenario
 
 Row = tuple[str, str, str, str]  # the case, its figure, the aim, and what the figure is made of
 

@@ -17,14 +17,13 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 from fsw.bindings.manifest import STOCK_FOLDER
 from fsw.hil.address import Address
 from fsw.hil.bench import Bench, Plan
-from fsw.hil.faults import Fault
 from fsw.hil.flight import FlightSide
 from fsw.hil.program import flight_program
 from fsw.hil.progress import Progress
 from fsw.hil.recording import Recorder
 from fsw.hil.verdict import judge
-from fsw.scenarios.family import Trial
-from fsw.scenarios.scenario import Scenario, load_scenario
+from fsw.missions import Scenario, Trial, load_scenario
+from fsw.run.faults import Fault
 
 LOCK_STEP = Plan(speed=None)
 

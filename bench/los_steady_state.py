@@ -1,7 +1,7 @@
 """Print the `los` table of docs/results.md: each filter's standard deviation over the steady state's."""
 
-from fsw.scenarios.campaign import montecarlo
-from fsw.scenarios.scenario import load_scenario
+from fsw.campaign.runs import montecarlo
+from fsw.missions import load_scenario
 
 # The Riccati equation's posterior solution at 45 degrees and 1 km: interval (s), sensor and result (arcsec).
 STEADY_STATES = [

@@ -5,7 +5,7 @@ import math
 import sys
 import time
 
-from fsw.analysis.placement import Problem, from_true_anomaly, place
+from fsw.missions.formation.placement import Problem, from_true_anomaly, place
 
 # Cachim et al., Table 2: the optimum, a (km), e, then inclination, node, perigee and true anomaly (deg).
 TABLE_2 = {

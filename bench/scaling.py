@@ -22,8 +22,8 @@ from fsw.aot.unit import Unit
 from fsw.core.filters.settings import FilterKind
 from fsw.core.navigators.formation.interface import MOST_SPACECRAFT
 from fsw.core.navigators.gnss.interface import MOST_CHANNELS
-from fsw.replay.gnss_inputs import GnssSchedule, GpsOrbits
-from fsw.scenarios.scenario import load_scenario
+from fsw.missions import load_scenario
+from fsw.missions.gnss.schedule import GnssSchedule, GpsOrbits
 from fsw.sim.gnss import GnssSettings, simulate_gnss
 from fsw.sim.receiver import Receiver
 

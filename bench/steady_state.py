@@ -4,7 +4,7 @@ from itertools import product
 
 import mpmath as mp
 
-from fsw.analysis.steady_state import Geometry, steady_state
+from fsw.missions.los.steady_state import Geometry, steady_state
 
 
 @mp.workdps(90)

@@ -1,9 +1,11 @@
 """Real-time navigation filters for spacecraft that fly in formation."""
 
+import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from .errors import InputError, InputWarning
+from .former_names import Finder
 
 if TYPE_CHECKING:
     from .api import Library, Navigator, Refused
@@ -12,6 +14,8 @@ if TYPE_CHECKING:
 
 __version__ = "0.1.0"
 __all__ = ["Health", "InputError", "InputWarning", "Library", "Navigator", "Refused", "Status", "Verdict"]
+
+sys.meta_path.append(Finder())
 
 # Loaded when first used: `fsw --help` need not wait for NumPy, nor the build for its own result.
 _HOMES = {

@@ -9,12 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .bindings import _native  # type: ignore[attr-defined]
-from .bindings.conditions import misfit
-from .bindings.manifest import STOCK_FOLDER, Layout, read_manifest, unknown
+from .bindings.manifest import STOCK_FOLDER, Layout, read_manifest
 from .core.lang.structs import aligned_zeros
 from .core.status import Status
 from .core.variant import VARIANT_BASE
-from .errors import InputError
+from .errors import InputError, unknown
 
 _CALLS = ("defaults", "init", "step", "predict", "save", "restore")
 _STATUSES = {int(status): status for status in Status}
@@ -59,7 +58,7 @@ def stock_library() -> Library:
 
 
 class Navigator:
-    """One running filter: `Navigator("gnss", "paper", filter="ekf", code_sigma_m=0.5)`.
+    """One running filter: `Navigator(name, preset, filter="ekf", gate_sigma=4.0)`.
 
     Keywords are the fields of the navigator's config struct, with choices given by name. Either fill `input`,
     call `step` and read `output`, or `run` an array of inputs.
@@ -126,7 +125,7 @@ class Navigator:
         """Start again with the settings that this was made with."""
         status = self._instance.init(self.config)
         if status == Status.BAD_CONFIG:
-            raise Refused(Status.BAD_CONFIG, misfit(self.name, self.settings, self._facts["sizes"]))
+            raise Refused(Status.BAD_CONFIG, self._misfit())
         self._expect(status)
 
     def new_inputs(self, count: int) -> np.ndarray:
@@ -170,6 +169,12 @@ class Navigator:
         if not isinstance(checkpoint, bytes | bytearray | memoryview):
             raise InputError(f"a checkpoint is the bytes that save() gave, not a {type(checkpoint).__name__}")
         self._expect(self._instance.restore(bytes(checkpoint)))
+
+    def _misfit(self) -> str:
+        """The first release's manifests list no conditions."""
+        model = int(self.config["model"]) if "model" in self._config.fields else 0
+        needs = self._facts.get("conditions", {}).get(str(model), {}).get(self.settings["filter"], [])
+        return "the settings do not fit together" + f": {self.name} needs {'; '.join(needs)}" * bool(needs)
 
     def _expect(self, status: int) -> None:
         if status < 0:

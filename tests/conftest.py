@@ -20,6 +20,29 @@ def data():
     return DATA
 
 
+@pytest.fixture(scope="session")
+def needs():
+    """Call it with targets. A missing tool is a visible skip, and in CI a failure."""
+    from fsw.boards import require_tools
+    from fsw.errors import MissingTool
+
+    def check(*targets):
+        try:
+            require_tools(*targets)
+        except MissingTool as error:
+            (pytest.fail if os.environ.get("CI") else pytest.skip)(str(error))
+
+    return check
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _compile_each_unit_once_and_keep_out_of_the_users_cache():
+    from fsw.aot.library import unit_cache
+
+    with unit_cache():
+        yield
+
+
 def pytest_collection_modifyitems(items):
-    """The longest file goes first, so that the other cores have work until it ends."""
-    items.sort(key=lambda item: item.path.name != "test_agreement.py")
+    """The longest files go first, so that the other cores have work until they end."""
+    items.sort(key=lambda item: item.path.name not in ("test_agreement.py", "test_filters.py", "test_samples.py"))

@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 
 from fsw import Navigator, Status, Verdict
-from fsw.replay.gnss_inputs import GnssSchedule, GpsOrbits
+from fsw.missions.gnss.schedule import GnssSchedule, GpsOrbits
 from fsw.sim.forces import Forces
 from fsw.sim.gnss import GnssSettings, integrate_pair, observe_pair
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 import fsw
-from fsw.scenarios.scenario import load_scenario
+from fsw.missions import load_scenario
 
 from ..contest import Case, Numbers, RaceError, Side
 from ..peers import forms_of, peer_of

@@ -8,8 +8,7 @@ from typing import Literal
 import numpy as np
 from scipy.linalg import solve_triangular, svdvals
 
-from ..bindings.manifest import unknown
-from ..errors import InputError
+from ..errors import InputError, unknown
 from ..sim.frames import Floats
 from .path import follow
 from .rank import Spectrum, condition_number, square
@@ -63,9 +62,9 @@ class Columns:
         self.names, self.sigma = [name for name, _ in labels], system.sigma[system.estimated]
         self.paper_units = np.array([1e3 if unit in ("m", "m/s", "m/s^2") else 1.0 for _, unit in labels])
         self._factors = self.paper_units if self.is_paper else np.ones(len(labels))
-        if self.is_paper and system.is_quadratic and "attitude[0]" in self.names:
+        if self.is_paper and f"{system.quadratic_block}[0]" in self.names:
             # A quaternion changes by half the angle. Its length is a fourth state, and d(length^2 y) = 2 y.
-            halves = [2.0 if name.startswith("attitude[") else 1.0 for name in self.names]
+            halves = [2.0 if name.startswith(f"{system.quadratic_block}[") else 1.0 for name in self.names]
             self._factors = np.append(self._factors * halves, 2.0)
             self.names, self.sigma = [*self.names, "the quaternion's length"], np.append(self.sigma, 1.0)
 

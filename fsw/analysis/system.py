@@ -2,23 +2,22 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from importlib import import_module
-from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 
-from ..aot.manifest import describe
+from ..aot.manifest import describe_interface
 from ..bindings import manifest
 from ..core.dynamics.process import Process
-from ..core.lang import Struct, Vector, jacobian
+from ..core.lang import Struct, Vector, jacobian, values
 from ..core.lang.structs import defaults
 from ..core.layout import Angle, Block, Layout, Quaternion
 from ..core.navigator import Navigator
 from ..core.sensors.sensor import Sensor
-from ..errors import InputError
+from ..core.standard import Measurement, StandardConfig
+from ..errors import InputError, unknown
+from ..formats.measurements import Measurements
 from ..gpstime import SECOND_NS
-from ..scenarios.log import Measurements
 from ..sim.frames import Floats
 from .formulas import Formula, symbols
 
@@ -42,6 +41,15 @@ class Readings:
 
 
 @dataclass(frozen=True)
+class OffsetVerdict:
+    """Whether a sensor's offset from the centre of mass makes range observable."""
+
+    offset_hill_m: tuple[float, ...]
+    helps: bool
+    reason: str
+
+
+@dataclass(frozen=True)
 class System:
     """Times count from the start. A state whose `sigma` is zero is known, and is left out of the analysis."""
 
@@ -56,7 +64,9 @@ class System:
     jumps_s: Sequence[float] = ()  # where `args` change at once
     motions: Mapping[str, Floats] = field(default_factory=dict)  # changes of `x` that have a name
     notes: Sequence[str] = ()
-    is_quadratic: bool = False  # in its paper, the measurement grows with the square of the quaternion's length
+    names: Sequence[str] = ()  # of the error states, in place of those from their blocks
+    offsets: Mapping[str, Sequence[OffsetVerdict]] = field(default_factory=dict)  # by the kind of sensor
+    quadratic_block: str = ""  # a quaternion with the square of whose length, in its paper, the measurement grows
 
     def __post_init__(self) -> None:
         if not (self.sigma > 0).any():
@@ -81,12 +91,12 @@ class System:
     def labels(self) -> list[tuple[str, str]]:
         """The name and unit of each estimated state."""
         labels = [label for name, block in self.process.layout.blocks.items() for label in _labels(name, block)]
-        return [labels[k] for k in self.estimated]
+        return [(self.names[k] if self.names else labels[k][0], labels[k][1]) for k in self.estimated]
 
 
 def _labels(name: str, block: Block) -> list[tuple[str, str]]:
     """Units are read from the end of the name. In a frame's name, six numbers are position and velocity."""
-    shape, ending = block.shape if block.size == block.stored else (block.size,), name.rpartition("_")[2]
+    shape, ending = block.error_shape, name.rpartition("_")[2]
     units = ["rad" if isinstance(block, Angle | Quaternion) else _UNITS.get(ending, "")]
     if ending in ("eci", "ecef", "hill") and shape[-1:] == (6,):
         units = ["m"] * 3 + ["m/s"] * 3
@@ -109,53 +119,44 @@ def linearised(readings: Readings, stored: int) -> Formula:
     return Formula(np.column_stack([jacobian(predicted, x), predicted]), [*x, *held, *given])
 
 
-def builtin_navigator(name: str) -> Navigator:
-    return import_module(f"fsw.core.navigators.{name}").NAVIGATOR
-
-
-def configured(navigator: Navigator, preset: str | None, settings: Mapping[str, Any]) -> SimpleNamespace:
+def configured(navigator: Navigator, preset: str | None, settings: Mapping[str, Any]) -> Any:
     """Return a navigator's settings as numbers, checked against their ranges as a built library's are."""
     presets = {choice.name.lower(): choice for choice in navigator.presets}
     if preset is not None and not (isinstance(preset, str) and preset in presets):
-        raise manifest.unknown(f"preset of {navigator.name}", preset, presets)
+        raise unknown(f"preset of {navigator.name}", preset, presets)
     record = navigator.settings(presets[preset or next(iter(presets))])
-    unbuilt: Any = SimpleNamespace(State=navigator.Config, kinds=[], sizes={}, checkpoint_bytes=0)
-    description = describe(navigator, unbuilt, reserve=False)
+    description = describe_interface(navigator)
     fields = manifest.Layout(description, description["navigators"][navigator.name]["config"])
     for name, value in settings.items():
         fields.assign(record, name, value)
-    return _as_numbers(record)
+    return values(navigator.Config, record)
 
 
-def model_of(navigator: Navigator, config: SimpleNamespace, **sizes: int) -> Any:
+def model_of(navigator: Navigator, config: Struct, **sizes: int) -> Any:
     """Return the model that the settings choose, without any filter."""
     return navigator.models[getattr(config, "model", 0)]([], **{**navigator.default_sizes, **sizes})
 
 
-def commanded(struct: type[Struct], commands: Mapping[str, Any]) -> SimpleNamespace:
+def commanded(struct: type[Struct], commands: Mapping[str, Any]) -> Struct:
     """Return the struct as numbers, with those fields changed from their defaults."""
     record = defaults(struct)
     for name, value in commands.items():
         if name not in struct.fields:
-            raise manifest.unknown("command", name, struct.fields)
+            raise unknown("command", name, struct.fields)
         if np.size(value) != record[name].size or not np.isfinite(value).all():
             raise InputError(f"the command {name} takes {record[name].size} finite numbers, not {value!r}")
         record[name] = np.reshape(value, record[name].shape)
-    return _as_numbers(record)
+    return values(struct, record)
 
 
-def _as_numbers(record: np.ndarray) -> SimpleNamespace:
-    return SimpleNamespace(**{n: record[n] if record[n].ndim else record[n].item() for n in record.dtype.names or ()})
-
-
-def as_floats(values: Any) -> Floats:
-    return Formula(values, [])(np.zeros(0))
+def as_floats(expressions: Any) -> Floats:
+    return Formula(expressions, [])(np.zeros(0))
 
 
 def standard_system(
     name: str,
     model: Any,
-    config: SimpleNamespace,
+    config: StandardConfig,
     measurements: Measurements,
     commands: Mapping[str, Any] | None = None,
 ) -> System:
@@ -172,7 +173,7 @@ def standard_system(
         sensor, value, sigma = sensors[link["sensor"]], rows["value"][chosen], rows["sigma"][chosen]
 
         def args(x: Vector, given: Vector, link: dict[str, int] = link) -> tuple:
-            return config, memory, SimpleNamespace(**link, value=given[:3], sigma=given[3:])
+            return config, memory, values(Measurement, **link, value=given[:3], sigma=given[3:])
 
         usable = np.where(np.isnan(value), np.inf, sigma)[:, : sensor.size]
         readings.append(Readings(sensor, args, time_s[chosen], usable, np.hstack([value, sigma])))

@@ -166,7 +166,7 @@ class Emitter:
         if node.op == "div" and node.args[0].equals(1) and node.wide and MACHINE.estimates:
             return self._inverse(node.args[1])
         if node.op in EXPANSIONS:
-            return self._expanded(EXPANSIONS[node.op](*node.args))
+            return self._expanded(lift(EXPANSIONS[node.op](*node.args)))
         if node.op == "lane":
             return self.builder.extract_element(self.value(node.args[0], True), I32(node.data))
         args = [self.value(arg, node.wide) for arg in node.args]

@@ -10,7 +10,7 @@ import sys
 import tempfile
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import asdict
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
@@ -26,6 +26,7 @@ from .targets import TARGETS
 from .unit import Compiled, Unit
 
 NUMBA_SERIES = "0.68"  # as in pyproject.toml
+_PACKAGE = Path(__file__).resolve().parents[1]
 
 
 def _require_tested_numba() -> None:
@@ -41,8 +42,7 @@ def _require_tested_numba() -> None:
 
 
 def _compile(unit: Unit, cache: Path) -> Compiled:
-    package_root = str(Path(__file__).resolve().parents[2])
-    search_path = os.pathsep.join(filter(None, [package_root, os.environ.get("PYTHONPATH")]))
+    search_path = os.pathsep.join(filter(None, [str(_PACKAGE.parent), os.environ.get("PYTHONPATH")]))
     command = [sys.executable, "-P", "-m", "fsw.aot.unit", json.dumps(asdict(unit)), str(cache)]
     done = subprocess.run(command, env=os.environ | {"PYTHONPATH": search_path}, capture_output=True, text=True)
     if done.returncode == 2 and done.stderr:
@@ -50,6 +50,11 @@ def _compile(unit: Unit, cache: Path) -> Compiled:
     if done.returncode:
         raise RuntimeError(f"compiling {unit.navigator} failed:\n{done.stderr}")
     return Compiled(**pickle.loads(Path(done.stdout.splitlines()[-1]).read_bytes()))
+
+
+def _source_bytes(unit: Unit) -> int:
+    """A guess at how long it compiles: with the longest first, the cores finish together."""
+    return sum(file.stat().st_size for file in (_PACKAGE / "core" / "navigators" / unit.navigator).glob("*.py"))
 
 
 def _write(path: Path, content: bytes) -> None:
@@ -76,6 +81,19 @@ def _link_shared(linker: list[str], folder: Path, symbols: list[str]) -> None:
         linked.replace(folder / "libfsw.so")  # a process that has the old one loaded keeps it
 
 
+def cache_folder() -> Path:
+    """Return $FSW_CACHE, or else the user's own cache."""
+    home = os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
+    folder = Path(os.environ.get("FSW_CACHE") or Path(home, "fsw")).absolute()
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{folder}: cannot be made a folder: {error.strerror}; set FSW_CACHE") from None
+    if not os.access(folder, os.W_OK):
+        raise InputError(f"{folder}: cannot be written to; set FSW_CACHE")
+    return folder
+
+
 @contextmanager
 def unit_cache() -> Iterator[Path]:
     """Yield the folder that $FSW_CACHE names, or one that lasts for this block. Builds inside the block share it."""
@@ -95,13 +113,14 @@ def unit_cache() -> Iterator[Path]:
             del os.environ["FSW_CACHE"]
 
 
-def build_library(units: list[Unit], folder: Path) -> dict[str, Any]:
-    """Compile units of one target into `folder` and return the manifest."""
+def build_library(units: list[Unit], folder: Path, cache: Path | None = None) -> dict[str, Any]:
+    """Compile units of one target into `folder` and return the manifest. `cache` is in place of `unit_cache`."""
     first = units[0]
     _require_tested_numba()
     linker = host_compiler() if first.target == "host" else []
-    with unit_cache() as cache, ThreadPoolExecutor(os.cpu_count()) as pool:
-        parts = list(pool.map(lambda unit: _compile(unit, cache), units))
+    with nullcontext(cache) if cache else unit_cache() as cache, ThreadPoolExecutor(os.cpu_count()) as pool:
+        jobs = {id(unit): pool.submit(_compile, unit, cache) for unit in sorted(units, key=_source_bytes, reverse=True)}
+        parts = [jobs[id(unit)].result() for unit in units]
     objects = {name: code for part in parts for name, code in part.objects.items()}
     check_freestanding(objects)
     for part in parts:

@@ -2,45 +2,44 @@
 
 import linecache
 import re
-import sys
 import traceback
 from collections.abc import Iterator
-from contextlib import contextmanager, redirect_stdout
-from functools import cache
+from contextlib import contextmanager
+from importlib import import_module
 from pathlib import Path
-from types import ModuleType
 from typing import Any
 
 from ..core.navigator import Navigator
 from ..errors import InputError
+from .user_file import UserFile, run_file
 
 
 def is_model_file(navigator: str) -> bool:
     return not navigator.isidentifier()
 
 
-@cache
-def load_model(path: str) -> Navigator:
-    """Run the file, which may import its neighbours, and return its `NAVIGATOR`."""
+def run_explained(path: str) -> UserFile:
+    """Run a model file, or a file of a scenario's functions. It may import its neighbours."""
     if not Path(path).is_file():
         raise InputError(f"{path}: there is no such model file")
-    module = ModuleType("fsw_model")
-    module.__file__, sys.modules[module.__name__] = path, module
-    sys.path.append(str(Path(path).resolve().parent))
-    with explained(path), redirect_stdout(sys.stderr):  # standard output may be a JSON document
-        exec(compile(Path(path).read_bytes(), path, "exec"), vars(module))
-    navigator = getattr(module, "NAVIGATOR", None)
+    with explained(path):
+        return run_file(path)
+
+
+def load_model(path: str) -> Navigator:
+    navigator = getattr(run_explained(path).module, "NAVIGATOR", None)
     if not isinstance(navigator, Navigator):
         raise InputError(f"{path}: defines no NAVIGATOR; end it with NAVIGATOR = define(...)")
     return navigator
 
 
-def model_sources(navigator: str) -> list[Path]:
-    """Return a loaded model file, and the modules that have been imported from beside it."""
-    if not is_model_file(navigator):
-        return []
-    files = (getattr(module, "__dict__", {}).get("__file__") for module in list(sys.modules.values()))
-    return [Path(file) for file in files if file and _is_beside(file, navigator)]
+def load_navigator(source: str) -> Navigator:
+    """Return a built-in navigator by its name, or a model file's by its path."""
+    return load_model(source) if is_model_file(source) else import_module(f"fsw.core.navigators.{source}").NAVIGATOR
+
+
+def model_sources(source: str) -> list[Path]:
+    return run_explained(source).sources if is_model_file(source) else []
 
 
 def _is_beside(file: str, path: str) -> bool:

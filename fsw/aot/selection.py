@@ -4,13 +4,13 @@ from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from ..bindings.manifest import unknown
 from ..core.filters.settings import FilterKind
 from ..core.navigator import Navigator
 from ..core.navigators import NAMES
-from ..errors import InputError
+from ..errors import InputError, unknown
+from .model_file import load_navigator
 from .targets import TARGETS
-from .unit import Unit, load
+from .unit import Unit
 
 ALL = "all"
 FILTERS = tuple(kind.name.lower() for kind in FilterKind)
@@ -29,7 +29,7 @@ class Selection:
     gravity: str = ""
 
     def check(self, target: str) -> None:
-        navigators = [load(Unit(name)) for name in self.navigators]
+        navigators = [load_navigator(name) for name in self.navigators]
         _require("target", [target], TARGETS)
         _require("filter", self.filters, [*FILTERS, ALL])
         _require("preset", self.presets, [*dict.fromkeys(p for one in navigators for p in presets_of(one)), ALL])
@@ -45,7 +45,7 @@ class Selection:
         if len({one.name for one in navigators}) < len(navigators):
             raise InputError(f"two of {', '.join(self.navigators)} have the same name")
         if self.gravity and "gravity_degree" not in sizes:
-            raise InputError(f"{self.gravity}: only gnss takes a gravity field")
+            raise InputError(f"{self.gravity}: no navigator of {', '.join(self.navigators)} takes a gravity field")
         if self.errata and not TARGETS[target].errata:
             raise InputError(f"there are no errata work-arounds for {target}")
         _require("chip", filter(None, [self.errata]), dict(TARGETS[target].errata))
@@ -59,7 +59,7 @@ class Selection:
 
     def unit(self, source: str, target: str, presets: Iterable[str], filters: Iterable[str] = ()) -> Unit:
         """Return the least that runs those presets, with those filters or else with their own."""
-        navigator = load(Unit(source))
+        navigator = load_navigator(source)
         settings = [presets_of(navigator)[name] for name in presets]
         numbers = {int(one["model"]) if "model" in one.dtype.names else 0 for one in settings}
         models = tuple(key.name.lower() for key in navigator.models if key in numbers and len(navigator.models) > 1)
@@ -71,7 +71,7 @@ class Selection:
     def units(self, target: str) -> list[Unit]:
         """Return a library's units. A navigator with none of the named presets gets all of its own."""
         self.check(target)
-        navigators = {source: load(Unit(source)) for source in self.navigators}
+        navigators = {source: load_navigator(source) for source in self.navigators}
         return [
             self.unit(source, target, self.named_presets(one) or presets_of(one), self.named_filters(one))
             for source, one in navigators.items()

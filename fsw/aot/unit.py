@@ -9,7 +9,6 @@ import pickle
 import sys
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, field, replace
-from importlib import import_module
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -21,10 +20,11 @@ from ..errors import InputError
 from ..formats.icgem import EGM2008, read_icgem
 from .calls import FUNCTIONS
 from .manifest import describe
-from .model_file import explained, is_model_file, load_model, model_sources
+from .model_file import explained, load_navigator, model_sources
 from .targets import TARGETS
 
-_BACK_END = ("backend.py", "library.py", "objects.py", "targets.py")  # these play no part in a unit's LLVM text
+_AROUND = ("declarations.py", "library.py", "objects.py", "package_files.py", "selection.py")  # shape no code
+_BACK_END = ("backend.py", "targets.py")  # these play no part in a unit's LLVM text
 
 
 @dataclass(frozen=True)
@@ -49,12 +49,6 @@ class Compiled:
     manifest: dict[str, Any]
 
 
-def load(unit: Unit) -> Navigator:
-    if is_model_file(unit.navigator):
-        return load_model(unit.navigator)
-    return import_module(f"fsw.core.navigators.{unit.navigator}").NAVIGATOR
-
-
 def entries(unit: Unit, navigator: Navigator) -> Entries:
     models = [key for key in navigator.models if not unit.models or key.name.lower() in unit.models]
     kinds = [FilterKind[name.upper()] for name in unit.filters] or list(navigator.filters)
@@ -70,7 +64,7 @@ def link_unit(unit: Unit) -> tuple[str, dict[str, Any]]:
     from .entry import entry_module  # Numba takes a second to load, which a cached unit need not wait for
     from .numba_kernels import compiling_for
 
-    navigator = load(unit)
+    navigator = load_navigator(unit.navigator)
     with compiling_for(Machine(TARGETS[unit.target].lanes, fused=True, narrow=True, estimates=True)):
         built = entries(unit, navigator)
         return str(entry_module(navigator, built)), describe(navigator, built, unit.reserve)
@@ -109,9 +103,9 @@ def _objects(module: Any, name: str, unit: Unit) -> dict[str, bytes]:
 
 def _fingerprint(unit: Unit, choices: Any, unused: tuple[str, ...] = ()) -> str:
     """Hash all that the code depends on: the choices, the tools, and the source that the navigator loads."""
-    load(unit)
+    load_navigator(unit.navigator)
     core = {module.__file__ for name, module in sys.modules.items() if name.startswith("fsw.core.")}
-    compiler = (file for file in Path(__file__).parent.glob("*.py") if file.name not in unused)
+    compiler = (file for file in Path(__file__).parent.glob("*.py") if file.name not in (*_AROUND, *unused))
     files = sorted(
         {
             *(Path(file) for file in core if file),

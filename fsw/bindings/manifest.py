@@ -3,14 +3,13 @@
 import json
 import sys
 from collections.abc import Iterator
-from difflib import get_close_matches
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import InputError, unknown
 
 STOCK_FOLDER = Path(__file__).resolve().parents[1]
 _FORMAT = 1
@@ -25,13 +24,6 @@ def read_manifest(folder: Path) -> dict[str, Any]:
     if not isinstance(manifest, dict) or manifest.get("format") != _FORMAT:
         raise InputError(f"{path}: not of format {_FORMAT}, which is what this release reads")
     return manifest
-
-
-def unknown(what: str, name: object, known: Any) -> InputError:
-    """Return the error for a name that is not among the known ones, with the nearest of those."""
-    nearest = get_close_matches(str(name).lower(), list(known), n=1, cutoff=0.5)
-    hint = f"did you mean {nearest[0]!r}?" if nearest else f"choose from {', '.join(known)}"
-    return InputError(f"unknown {what} {name!r}; {hint}")
 
 
 @cache

@@ -4,11 +4,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from ..aot.targets import TARGETS
-from ..bindings.manifest import unknown
-from ..errors import InputError
+from ..errors import InputError, unknown
 from ..formats.source import FilePath
 from ..formats.toml_file import read_toml
-from ..scenarios.settings import from_table
+from ..run.settings import from_table
 from ..sim.checks import require_range
 
 

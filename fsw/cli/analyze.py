@@ -2,13 +2,10 @@
 
 import argparse
 
-from . import analyze_observability, analyze_placement, analyze_steady_state
+from ..missions.commands import subcommands
+from . import analyze_observability
 
-_ANALYSES = {
-    "observability": analyze_observability,
-    "placement": analyze_placement,
-    "steady-state": analyze_steady_state,
-}
+_ANALYSES = {"observability": analyze_observability} | subcommands("analyze")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

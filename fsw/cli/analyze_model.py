@@ -8,18 +8,19 @@ import numpy as np
 
 from ..analysis.system import System, configured, model_of, standard_system
 from ..aot.model_file import explained, load_model
-from ..bindings.manifest import unknown
 from ..core.standard import Standard
-from ..errors import InputError
+from ..errors import InputError, unknown
+from ..formats.measurements import Measurements
 from ..formats.toml_file import read_toml
 from ..gpstime import SECOND_NS
-from ..scenarios.log import Measurements
 
 _MOST_EPOCHS = 2_000_000
 
 
 def add_model_options(parser: argparse.ArgumentParser) -> None:
-    plan = parser.add_argument_group("for MODEL.py", "Its first estimate is taken for the truth.")
+    plan = parser.add_argument_group(
+        "for MODEL.py", "In place of its default scenario. Its first estimate is taken for the truth."
+    )
     plan.add_argument("--duration", metavar="S", type=float, help="of the measurements")
     plan.add_argument("--interval", metavar="S", type=float, help="between them")
     plan.add_argument(
@@ -31,7 +32,7 @@ def add_model_options(parser: argparse.ArgumentParser) -> None:
 
 def system_of_model(path: str, args: argparse.Namespace) -> System:
     if args.duration is None or args.interval is None or not args.sensor:
-        raise InputError(f"{path}: a model needs --duration, --interval and --sensor")
+        raise InputError(f"{path}: without its default scenario, a model needs --duration, --interval and --sensor")
     if not (1e-9 <= args.interval <= args.duration <= min(_MOST_EPOCHS * args.interval, 1e9)):
         raise InputError(f"--duration must be 1 to {_MOST_EPOCHS:,} times --interval, and both from 1e-9 to 1e9 s")
     settings = read_toml(args.config, keep_case=True) if args.config else {}

@@ -1,23 +1,22 @@
 """Whether, and how well, the measurements of a scenario show its navigator's state."""
 
 import argparse
-from contextlib import nullcontext
 from dataclasses import asdict
 from typing import Any
 
-from ..analysis.camera_offset import OffsetVerdict, camera_offset
 from ..analysis.lie import MOST_ORDER, local_observability
 from ..analysis.observability import EPOCHS, observability
 from ..analysis.rank import condition_number
-from ..analysis.scenario_systems import scenario_system
 from ..analysis.system import System
 from ..aot.model_file import explained
 from ..errors import InputError
 from ..formats.output import check_output, open_output
-from ..scenarios.scenario import load_scenario
+from ..missions import Scenario, load_scenario, scenario_system
+from ..missions.commands import additions
+from ..options import show, whole_number
 from .analyze_model import add_model_options, system_of_model
-from .analyze_output import show
-from .options import whole_number
+
+_ADDITIONS = additions("observability")  # each has `add_arguments`, and `adjusted(scenario, args)`
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -31,45 +30,35 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--epochs", metavar="N", type=whole_number(1), default=EPOCHS, help="thin longer plans to this (%(default)s)"
     )
-    parser.add_argument(
-        "--camera-offset",
-        metavar=("RADIAL", "ALONG", "CROSS"),
-        type=float,
-        nargs=3,
-        action="append",
-        help="metres, in place of the scenario's; once for each camera",
-    )
+    for addition in _ADDITIONS:
+        addition.add_arguments(parser)
     add_model_options(parser)
 
 
-def _system(args: argparse.Namespace) -> tuple[System, list[OffsetVerdict]]:
-    scenario = None if args.scenario.endswith(".py") else load_scenario(args.scenario)
-    if args.camera_offset and not (scenario and scenario.navigator == "camera"):
-        raise InputError(f"{args.scenario}: --camera-offset needs a camera scenario")
-    if scenario is None:
-        return system_of_model(args.scenario, args), []
-    if any(option is not None for option in (args.duration, args.interval, args.sensor, args.hold, args.config)):
+def _system(args: argparse.Namespace, scenario: Scenario) -> System:
+    """A model file's own options stand in for a scenario."""
+    if all(option is None for option in (args.duration, args.interval, args.sensor, args.hold, args.config)):
+        return scenario_system(scenario)
+    if not args.scenario.endswith(".py"):
         raise InputError("--duration, --interval, --sensor, --hold and --config are for a MODEL.py, not a scenario")
-    if args.camera_offset:
-        if "camera_offsets_hill_m" in scenario.filter:
-            raise InputError(f"{args.scenario}: its [filter] sets the offsets, which would hide --camera-offset")
-        scenario = scenario.with_simulation(camera_offsets_hill_m=tuple(map(tuple, args.camera_offset)))
-    system, cameras = scenario_system(scenario), len(getattr(scenario.simulation, "camera_offsets_hill_m", ()))
-    return system, [camera_offset(system.settings["camera_offsets_hill_m"][k]) for k in range(cameras)]
+    return system_of_model(args.scenario, args)
 
 
 def run(args: argparse.Namespace) -> int:
+    scenario = load_scenario(args.scenario)
+    for addition in _ADDITIONS:
+        scenario = addition.adjusted(scenario, args)
     if args.report:
         check_output(args.report, filter(None, [args.scenario, args.config]))
-    system, offsets = _system(args)
-    with explained(args.scenario) if args.scenario.endswith(".py") else nullcontext():
+    system = _system(args, scenario)
+    with explained(scenario.mission.source):
         local = None if args.lie is None else local_observability(system, args.lie, args.units)
         result = observability(system, args.units, args.epochs)
     if args.report:
         from ..report.observability import observability_page  # Matplotlib is slow to load
 
         with open_output(args.report) as file:
-            file.write(observability_page(result, local, offsets).html())
+            file.write(observability_page(result, local).html())
 
     facts: dict[str, Any] = {
         "scenario": args.scenario,
@@ -89,8 +78,10 @@ def run(args: argparse.Namespace) -> int:
         ranks = {"least_rank": int(local.ranks.min()), "greatest_rank": int(local.ranks.max())}
         mean = float(local.smallest_singular_values.mean())
         facts["lie"] = {"order": local.order, **ranks, "mean_least_singular_value": mean}
-    if offsets:
-        facts["camera_offsets"] = [asdict(one) if args.json else f"{one.offset_hill_m} {one.reason}" for one in offsets]
+    for kind, offsets in system.offsets.items():
+        facts[f"{kind}_offsets"] = [
+            asdict(one) if args.json else f"{one.offset_hill_m} {one.reason}" for one in offsets
+        ]
     bounds = zip(system.labels, result.bound[-1].tolist(), strict=True)
     facts["cramer_rao_bound"] = {name: one if args.json else f"{one:.4g} {unit}" for (name, unit), one in bounds}
     show(facts | {"notes": result.notes}, args.json)

@@ -10,21 +10,21 @@ from dataclasses import replace
 from typing import Any
 
 from ..aot.library import unit_cache
-from ..aot.model_file import is_model_file
+from ..aot.model_file import is_model_file, load_navigator
 from ..aot.selection import Selection, presets_of
 from ..aot.targets import TARGETS
-from ..aot.unit import Unit, load
+from ..aot.unit import Unit
 from ..api import Refused
-from ..bindings.manifest import unknown
 from ..boards import require_tools
 from ..budget.computers import Computer, read_computers
 from ..budget.measure import Measurement, judge, measure
 from ..budget.workloads import CYCLES, Workload, worst_case
-from ..errors import InputError
+from ..errors import InputError, unknown
 from ..formats.output import check_output, open_output, printable
 from ..formats.toml_file import read_toml
+from ..missions import Scenario, load_mission
+from ..options import whole_number
 from .build import add_list_option, add_selection_options, selection
-from .options import whole_number
 
 _DEFAULT_BUDGET_MS = 100.0  # a tenth of a cycle at 1 Hz
 _NOTE = """\
@@ -85,10 +85,12 @@ def _cases(chosen: Selection, args: argparse.Namespace) -> Iterator[tuple[Unit, 
     """Yield each preset with each filter, as units that still lack their target."""
     settings = _settings(args.config, chosen)
     for source in chosen.navigators:
-        navigator = load(Unit(source))
+        navigator, mission = load_navigator(source), load_mission(source)
         for preset in chosen.named_presets(navigator) or list(presets_of(navigator))[:1]:
             unit = chosen.unit(source, "", [preset], chosen.named_filters(navigator))
-            workload = worst_case(source, preset, unit.sizes, settings, args.config or "", args.cycles)
+            workload = worst_case(
+                Scenario.of(mission, args.config or source, preset, settings), unit.sizes, args.cycles
+            )
             for name in unit.filters:
                 yield replace(unit, filters=(name,)), preset, workload
 

@@ -10,9 +10,9 @@ from ..aot.library import build_library
 from ..aot.model_file import is_model_file
 from ..aot.selection import FILTERS, Selection
 from ..aot.targets import TARGETS
-from ..bindings.manifest import STOCK_FOLDER, unknown
+from ..bindings.manifest import STOCK_FOLDER
 from ..core.navigators import NAMES
-from ..errors import InputError
+from ..errors import InputError, unknown
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -33,7 +33,9 @@ def add_selection_options(parser: argparse.ArgumentParser, preset_help: str) -> 
     add_list("--preset", preset_help)
     add_list("--filter", f"some of {', '.join(FILTERS)}; `all` is the installed library's (those of the presets)")
     add_list("--size", "such as channels=8 or spacecraft=3 (the installed library's)", "NAME=N")
-    parser.add_argument("--gravity", metavar="FILE.gfc", default="", help="for gnss, an ICGEM field (EGM2008)")
+    parser.add_argument(
+        "--gravity", metavar="FILE.gfc", default="", help="an ICGEM field, for navigators that hold one (EGM2008)"
+    )
     parser.add_argument("--strict", action="store_true", help="no fused arithmetic: the same bits on every target")
     chips = ", ".join(dict(TARGETS["leon3"].errata))
     parser.add_argument("--errata", metavar="CHIP", default="", help=f"for leon3, work around the faults of {chips}")

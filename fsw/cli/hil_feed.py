@@ -1,4 +1,4 @@
-"""Feed a scenario, a log folder or RINEX files to a flight side, and judge the result."""
+"""Feed a scenario, a log folder or recorded data to a flight side, and judge the result."""
 
 import argparse
 import json
@@ -11,28 +11,28 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from ..aot.model_file import is_model_file
 from ..aot.selection import Selection
 from ..aot.targets import TARGETS
-from ..bindings.manifest import STOCK_FOLDER
 from ..errors import InputError, InputWarning
 from ..formats.output import check_output, open_output
 from ..formats.toml_file import read_toml
 from ..hil.address import DEFAULT_PORT, Address
 from ..hil.bench import Bench, Plan
-from ..hil.faults import Fault
 from ..hil.flight import FlightSide
 from ..hil.program import program_of
 from ..hil.progress import Progress
 from ..hil.recording import Recorder
-from ..hil.sources import rinex_trial, scenario_faults
 from ..hil.verdict import judge
-from ..scenarios.family import Trial, family_of
-from ..scenarios.folder import load_feed
-from ..scenarios.scenario import Scenario
+from ..missions import Scenario, Trial, load_feed
+from ..missions.commands import additions
+from ..options import add_filter_options, filter_settings, make_folder, print_facts, whole_number
+from ..run.faults import Fault
+from ..run.folder import navigator_key
 from .hil_serve import library_program
-from .options import add_filter_options, filter_settings, make_folder, print_facts, whole_number
 
 LOG, ESTIMATES, REPORT, VERDICT = "link.log", "estimates.csv", "report.html", "verdict.json"
+_ADDITIONS = additions("hil_feed")  # each has `add_arguments`, and `source(args)`: a scenario and a trial, or None
 
 
 def _between(low: float, high: float) -> Callable[[str], float]:
@@ -46,7 +46,7 @@ def _between(low: float, high: float) -> Callable[[str], float]:
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("source", metavar="SOURCE", nargs="?", default="gnss", help="a scenario or a log folder (%(default)s)")
+    add("source", metavar="SOURCE", nargs="?", help="a scenario, MODEL.py or a log folder (%(default)s)")
     add("--out", metavar="DIR", default="hil-run", help="gets the log, estimates, report and verdict (%(default)s)")
     add("--seed", metavar="N", type=whole_number(0), default=1, help="of the noise and the faults (%(default)s)")
     add("--fault", metavar="KIND,KEY=VALUE", action="append", default=[], help="such as drop,probability=0.1")
@@ -75,36 +75,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--deadline", metavar="S", type=_between(1e-9, 1e9), help="for each estimate (until the next input is due)")
     add("--max-misses", metavar="N", type=whole_number(0), default=0, help="deadlines that may be missed (0)")
     add("--limit", metavar="METRIC=X", action="append", default=[], help="such as relative_position_m=0.5")
-
-    add = parser.add_argument_group("RINEX files in place of a scenario, as for fsw replay gnss").add_argument
-    for name, metavar in (("target", "OBS"), ("chaser", "OBS"), ("orbits", "FILE")):
-        add(f"--{name}", metavar=metavar, nargs="+", action="extend", default=[])
-    for name in ("target", "chaser"):
-        add(f"--truth-{name}", metavar="FILE")
-    add("--rate", metavar="HZ", type=float, help="add a cycle at each tick between the epochs")
-
-
-def _rinex_source(args: argparse.Namespace) -> tuple[Scenario, Trial]:
-    truths = [path for path in (args.truth_target, args.truth_chaser) if path]
-    if set(args.target) & set(TARGETS) and not args.chaser:
-        raise InputError(f"--target is the target spacecraft's RINEX file; use --board {args.target[0]}")
-    if not (args.target and args.chaser and args.orbits) or args.source != "gnss":
-        raise InputError("RINEX files need --target, --chaser and --orbits, and take the place of a scenario")
-    if len(truths) == 1:
-        raise InputError("--truth-target and --truth-chaser go together")
-    scenario = Scenario(args.target[0], "gnss", None, {}, family_of("gnss").Settings())
-    return scenario, rinex_trial(args.target, args.chaser, args.orbits, truths, args.rate)
+    for addition in _ADDITIONS:
+        addition.add_arguments(parser)
 
 
 def _source(args: argparse.Namespace) -> tuple[Scenario, Trial, tuple[Fault, ...]]:
     """The options override --config, which overrides the scenario."""
     faults = tuple(map(Fault.parse, args.fault))
-    if args.target or args.chaser or args.orbits or args.truth_target or args.truth_chaser or args.rate is not None:
-        scenario, trial = _rinex_source(args)
-    else:
-        scenario, trial = load_feed(args.source, args.seed)
-        faults = scenario_faults(scenario) + faults
-    settings = read_toml(args.config) if args.config else {}
+    sources = filter(None, (addition.source(args) for addition in _ADDITIONS))
+    scenario, trial = next(sources, None) or load_feed(args.source, args.seed)
+    faults = scenario.faults + faults
+    settings = read_toml(args.config, keep_case=is_model_file(scenario.mission.source)) if args.config else {}
     scenario = replace(scenario, preset=args.preset or settings.get("preset") or scenario.preset)
     settings.pop("preset", None)
     scenario = scenario.with_filter(**settings | filter_settings(args))
@@ -141,11 +122,11 @@ def _flight_sides(args: argparse.Namespace, bench: Bench, progress: Progress, st
     if args.library and args.strict:
         raise InputError("--library is built already, so it takes no --strict")
     if args.library or not (args.strict or args.board not in (None, "host")):
-        program, target = library_program(args.library or STOCK_FOLDER, args.board)
+        program, target = library_program(args.library or bench.navigators[0].library.folder, args.board)
     else:
         target, navigator = args.board or "host", bench.navigators[0]
         settings = navigator.settings
-        choice = Selection([navigator.name], filters=[settings["filter"]], strict=args.strict)
+        choice = Selection([bench.scenario.mission.source], filters=[settings["filter"]], strict=args.strict)
         (unit,) = choice.units(target)
         progress.say(f"compiling {navigator.name} for {target}, which takes long only the first time")
         program = program_of([replace(unit, models=(settings["model"],) if unit.models else ())])
@@ -171,6 +152,8 @@ def _stopping_on_signals(bench: Bench) -> Iterator[None]:
 
 def _feed(args: argparse.Namespace, bench: Bench, progress: Progress) -> Path:
     folder, facts = Path(args.out), {"source": bench.scenario.source, "seed": args.seed}
+    if is_model_file(bench.scenario.mission.source):  # for `fsw hil replay`
+        facts |= {"model": navigator_key(bench.scenario, folder), "filter": bench.run.config["filter"]}
     with ExitStack() as stack:
         stack.callback(progress.close)
         recorder = None if args.no_log else Recorder(facts | {"faults": [*map(str, bench.plan.faults)]})
@@ -205,9 +188,8 @@ def _print_summary(verdict: dict[str, Any], folder: Path) -> None:
 def run(args: argparse.Namespace) -> int:
     limits, progress = _limits(args.limit), Progress(args.quiet)
     scenario, trial, faults = _source(args)
-    inputs = [args.source, args.config, args.truth_target, args.truth_chaser, *args.target, *args.chaser, *args.orbits]
     for name in (LOG, ESTIMATES, REPORT, VERDICT) if Path(args.out).is_dir() else ():
-        check_output(Path(args.out, name), filter(None, inputs))
+        check_output(Path(args.out, name))
     plan = Plan(
         speed=None if args.lock_step else args.speed,
         duration_s=args.duration,
@@ -226,7 +208,7 @@ def run(args: argparse.Namespace) -> int:
         if not fault["struck"]:
             warnings.warn(f"the fault {fault['fault']} struck no cycle", InputWarning, 1)
 
-    from ..hil.report import report_html  # matplotlib takes a while to load
+    from ..report.bench import report_html  # matplotlib takes a while to load
 
     document = json.dumps(verdict, indent=2)
     for name, text in ((VERDICT, document + "\n"), (REPORT, report_html(bench, verdict))):

@@ -13,7 +13,9 @@ from ..errors import InputError
 from ..formats.output import open_output
 from ..formats.table import write_table
 from ..gpstime import to_iso
+from ..hil.recording import read_facts
 from ..hil.replay import Replayed, replay
+from ..missions import load_mission
 from .hil_feed import LOG
 
 
@@ -35,13 +37,24 @@ def _columns(batch: list[Replayed]) -> dict[str, np.ndarray]:
     return {"spacecraft": np.array([one.spacecraft for one in batch]), **{name: outputs[name] for name in names}}
 
 
+def _library_of(path: Path) -> Library:
+    """Return the installed library, or a build of the user's model that the log names."""
+    facts = read_facts(path)
+    if not isinstance(facts.get("model"), str):
+        return stock_library()
+    try:
+        return load_mission(path.parent / facts["model"]).library_for(None, {"filter": facts.get("filter")})
+    except InputError as error:
+        raise InputError(f"{path}: needs its model, or --library: {error}") from None
+
+
 def run(args: argparse.Namespace) -> int:
     path = args.log / LOG if args.log.is_dir() else args.log
     estimates = different = 0
     first = None
     with ExitStack() as stack:
         file = stack.enter_context(open_output(args.out, [path])) if args.out else None
-        for batch in _batches(replay(path, Library(args.library) if args.library else stock_library())):
+        for batch in _batches(replay(path, Library(args.library) if args.library else _library_of(path))):
             if file:
                 write_table(file, np.array([one.time_ns for one in batch]), _columns(batch), header=not estimates)
             estimates += len(batch)

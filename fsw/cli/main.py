@@ -14,7 +14,7 @@ from ..errors import InputError, InputWarning
 
 # Only the command that runs is imported, so that `fsw --help` answers at once.
 COMMANDS = {
-    "demo": "simulate a GNSS formation, navigate it and write a report",
+    "demo": "simulate two spacecraft, navigate them and write a report",
     "inspect": "say what a RINEX, SP3 or OEM file holds",
     "replay": "navigate recorded measurements",
     "scenarios": "list the built-in scenarios, or print one to copy and change",

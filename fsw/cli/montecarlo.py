@@ -10,16 +10,15 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+from ..campaign import journal
+from ..campaign.runs import CLUSTER_WAIT_S, Outcome, run_cases
+from ..campaign.statistics import CONFIDENCE
+from ..campaign.sweep import FILTER_KIND, Case, parse_values, sweep
 from ..errors import InputError
 from ..formats.output import check_output, open_output, printable
-from ..scenarios import journal
-from ..scenarios.campaign import CLUSTER_WAIT_S, Outcome, run_cases
-from ..scenarios.provenance import files_of
-from ..scenarios.run import Result
-from ..scenarios.scenario import load_scenario
-from ..scenarios.statistics import CONFIDENCE
-from ..scenarios.sweep import FILTER_KIND, Case, parse_values, sweep
-from .options import add_filter_options, add_scenario_options, filter_settings, make_folder, print_facts, whole_number
+from ..missions import load_scenario
+from ..options import add_filter_options, add_scenario_options, filter_settings, make_folder, print_facts, whole_number
+from ..run.loop import Result
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -113,7 +112,7 @@ def _print_cases(facts: dict[str, Any], outcomes: Sequence[Outcome]) -> None:
 def run(args: argparse.Namespace) -> int:
     scenario, swept = load_scenario(args.scenario).with_filter(**filter_settings(args)), _swept(args)
     cases, report = sweep(scenario, swept), args.report
-    inputs = [args.scenario, *(path for case in cases for path in files_of(case.scenario))]
+    inputs = [args.scenario, *(path for case in cases for path in case.scenario.files)]
     if args.out is not None:
         folder = make_folder(args.out)
         report = folder / "report.html" if report is None else report

@@ -2,9 +2,10 @@
 
 import argparse
 
-from . import replay_gnss, replay_log
+from ..missions.commands import subcommands
+from . import replay_log
 
-_SOURCES = {"gnss": replay_gnss, "log": replay_log}
+_SOURCES = subcommands("replay") | {"log": replay_log}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

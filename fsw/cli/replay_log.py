@@ -5,7 +5,7 @@ import warnings
 from collections import defaultdict
 from collections.abc import Callable
 from pathlib import Path
-from typing import IO, TYPE_CHECKING
+from typing import IO
 
 import numpy as np
 
@@ -14,11 +14,11 @@ from ..formats.oem import write_oem
 from ..formats.orbits import Arc, Orbits
 from ..formats.output import check_outputs, open_output, outputs_together
 from ..formats.table import write_table
+from ..missions.loading import load_log_settings
+from ..options import add_filter_options, filter_settings, make_folder, print_facts
+from ..run.folder import TRUTH, input_files, read_trial
+from ..run.loop import Result, Run
 from ..sim.frames import inertial_to_ecef, sidereal_angle
-from .options import add_filter_options, filter_settings, make_folder, print_facts
-
-if TYPE_CHECKING:  # the scenarios are imported on use, or `fsw replay gnss` would wait for them too
-    from ..scenarios.run import Result, Run
 
 Tracks = dict[str, list[tuple[np.ndarray, np.ndarray]]]  # chunks of times and inertial states, by spacecraft
 
@@ -39,26 +39,22 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _write_estimates(
-    file: IO[str], replay: "Run", with_orbits: bool, watch: Callable[[np.ndarray], None] | None
+    file: IO[str], replay: Run, with_orbits: bool, watch: Callable[[np.ndarray], None] | None
 ) -> tuple[int, Tracks]:
-    from ..scenarios.run import first_instance
-
-    family, count = replay.scenario.family, 0
-    tracks: Tracks = defaultdict(list)
+    count, tracks = 0, defaultdict[str, list[tuple[np.ndarray, np.ndarray]]](list)
     for outputs in replay.outputs():
-        first, columns = first_instance(outputs), family.columns(replay.config, outputs)
-        columns |= {name: first[name] for name in ("status", "health") if name not in columns}
-        write_table(file, first["time_ns"], columns, header=not count)
+        table = replay.table(outputs)
+        write_table(file, table.time_ns, table.columns, header=not count)
         count += len(outputs)
         if watch:
             watch(outputs)
         if with_orbits:
-            if not (orbits := family.orbits_eci(replay.config, outputs)):
+            if not (orbits := replay.mission.orbits_eci(replay.config, outputs)):
                 raise InputError(
                     f"--oem: with the settings of {replay.scenario.source}, no absolute orbit is estimated"
                 )
             for name, states in orbits.items():
-                tracks[name].append((first["time_ns"].copy(), states.copy()))
+                tracks[name].append((table.time_ns.copy(), states.copy()))
     return count, tracks
 
 
@@ -71,22 +67,19 @@ def _write_orbits(folder: Path, tracks: Tracks, frame: str) -> None:
         write_oem(folder / f"{name}.oem", Orbits(frame, {name: [arc]}, earth_fixed=frame == "ITRF"))
 
 
-def _result(replay: "Run", truth_path: Path) -> "Result":
+def _result(replay: Run, truth_path: Path) -> Result:
     if len(replay.trial.truth.time_ns) and not len(replay.scored()[1]):
         warnings.warn(f"{truth_path}: has none of the estimates' times, so nothing is scored", InputWarning, 2)
     try:
         return replay.result()
-    except (ValueError, IndexError) as error:  # the family's metrics meet arrays of the wrong shape
+    except (ValueError, IndexError) as error:  # the mission's metrics meet arrays of the wrong shape
         raise InputError(f"{truth_path}: does not fit this navigator and its settings: {error}") from None
 
 
 def run(args: argparse.Namespace) -> int:
-    from ..scenarios.folder import TRUTH, input_files, read_settings, read_trial
-    from ..scenarios.run import Run
-
-    scenario = read_settings(args.folder).with_filter(**filter_settings(args))
+    scenario = load_log_settings(args.folder).with_filter(**filter_settings(args))
     folder = Path(args.folder)
-    check_outputs([args.out, args.report], input_files(folder))
+    check_outputs([args.out, args.report], input_files(folder, scenario))
     replay, report = Run(scenario, read_trial(folder, scenario)), None
     if args.report is not None:
         from ..report.log import LogReport  # Matplotlib is slow to load

@@ -3,9 +3,9 @@
 import argparse
 
 from ..gpstime import to_iso
-from ..scenarios.folder import write_folder
-from ..scenarios.scenario import load_scenario
-from .options import add_filter_options, add_scenario_options, filter_settings, whole_number
+from ..missions import load_scenario
+from ..options import add_filter_options, add_scenario_options, filter_settings, whole_number
+from ..run.folder import write_folder
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

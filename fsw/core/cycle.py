@@ -1,13 +1,13 @@
 """One cycle of any model: time keeping, sub-steps, health, and rollback when something fails."""
 
-from typing import Any
+from functools import partial
+from typing import Protocol
 
 from .checkpoint import Checkpoint
-from .inventory import Inventory
-from .lang import Struct, choice, flag, integer, kernel, long_integer, nanoseconds, nested, struct
+from .lang import Bytes, Struct, Switch, choice, flag, integer, kernel, long_integer, nanoseconds, nested, struct
 from .limits import Limits
 from .linalg.views import clear, copy, part
-from .model import Counters, Health, Model
+from .model import Config, Counters, Health, Input, Model, Output, State, all_hold
 from .status import Status, Verdict, worse
 
 
@@ -22,10 +22,21 @@ class Progress(Struct):
     counters: Counters = nested(Counters)
 
 
+class Running(State[Config], Protocol):
+    """A model's state as the cycle sees it: with the rest of `Progress`."""
+
+    next_input_ns: int
+    health: int
+    good_cycles: int
+    bad_cycles: int
+    counters: Counters
+    failures: int
+
+
 class Cycle:
     """Runs a model in one member of a `union` of states, with a `spare` union of what they keep."""
 
-    def __init__(self, model: Model, number: int, name: int, config: type[Struct], settings: Inventory) -> None:
+    def __init__(self, model: Model, number: int, name: int, config: type[Struct]) -> None:
         self.model, self.filter = model, model.filter
         self.Kept = struct("Kept", model.filter.estimate_fields | {"memory": nested(model.Memory)}, base=Progress)
         self.State = struct(
@@ -38,26 +49,28 @@ class Cycle:
             },
             base=self.Kept,
         )
-        self.checkpoint, self.limits = Checkpoint(name, number, settings, self.Kept), Limits(self.Kept)
+        self.checkpoint, self.limits = Checkpoint(name, number, config, self.Kept), Limits(self.Kept)
         self.built = sum(1 << kind for kind in model.filter.kinds)
+        self._accepts = Switch({k: partial(all_hold, one.conditions) for k, one in self.filter.linearisations.items()})
+        self._complete = self._add_new_states if self.checkpoint.has_older else _add_nothing
 
     @kernel
-    def check(self, config: Any) -> int:
+    def check(self, config: Config) -> int:
         if not self.built >> config.filter & 1:
             return Status.NOT_BUILT
-        return Status.OK if self.filter.accepts(config) and self.model.accepts(config) else Status.BAD_CONFIG
+        return Status.OK if self._accepts(config.filter, config) and self.model.accepts(config) else Status.BAD_CONFIG
 
     @kernel
-    def start(self, union: Any, config: Any) -> None:
-        state = part(union, self.State)
+    def start(self, union: Struct, config: Config) -> None:
+        state: Running = part(union, self.State)
         clear(state)
         state.config = config
         self.model.start(state)
         state.last_fused_ns = state.time_ns
 
     @kernel
-    def step(self, union: Any, spare: Any, input: Any, output: Any) -> int:
-        state = part(union, self.State)
+    def step(self, union: Struct, spare: Struct, input: Input, output: Output) -> int:
+        state: Running = part(union, self.State)
         output.counters = state.counters
         if input.time_ns < state.next_input_ns or input.time_ns < state.time_ns:
             return Status.STALE
@@ -80,7 +93,7 @@ class Cycle:
         return status
 
     @kernel
-    def _rebuild(self, state: Any) -> Status:
+    def _rebuild(self, state: Running) -> Status:
         """Rolling back would repeat the failure for ever. Start cold, or else drop the covariance's correlations."""
         if self.model.abandon(state) < 0:
             for k in range(self.filter.layout.size):
@@ -89,8 +102,8 @@ class Cycle:
         return Status.RESTARTED
 
     @kernel
-    def predict(self, union: Any, spare: Any, time_ns: int, output: Any) -> int:
-        state = part(union, self.State)
+    def predict(self, union: Struct, spare: Struct, time_ns: int, output: Output) -> int:
+        state: Running = part(union, self.State)
         if time_ns < state.time_ns:
             return Status.STALE
         copy(part(spare, self.Kept), part(state, self.Kept))
@@ -100,12 +113,12 @@ class Cycle:
         return status
 
     @kernel
-    def _roll_back(self, state: Any, spare: Any) -> None:
+    def _roll_back(self, state: Running, spare: Struct) -> None:
         copy(part(state, self.Kept), part(spare, self.Kept))
         state.work.pending_count = 0
 
     @kernel
-    def _advance(self, state: Any, time_ns: int) -> Status:
+    def _advance(self, state: Running, time_ns: int) -> Status:
         status, longest_ns = Status.OK, max(int(state.config.max_step_s * 1e9 + 0.5), 1)
         if not state.has_solution:
             state.time_ns = time_ns
@@ -118,7 +131,7 @@ class Cycle:
         return status if state.time_ns == time_ns else worse(status, Status.CATCHING_UP)
 
     @kernel
-    def _assess(self, state: Any, output: Any, status: int) -> int:
+    def _assess(self, state: Running, output: Output, status: int) -> int:
         """Count the cycle's verdicts, and recover if the gate has been shut for too long."""
         fused, rejected, skipped = 0, 0, 0
         for k in range(output.record_count):
@@ -148,7 +161,7 @@ class Cycle:
         return Status.MEASUREMENT_SKIPPED if skipped else Status.MEASUREMENT_REJECTED if rejected else Status.OK
 
     @kernel
-    def _report(self, state: Any, output: Any, status: Status) -> Status:
+    def _report(self, state: Running, output: Output, status: Status) -> Status:
         if status >= 0 and not self.filter.is_sound(state):
             return Status.NUMERICAL_FAILURE
         if status < 0:
@@ -163,10 +176,10 @@ class Cycle:
         return status
 
     @kernel
-    def save(self, union: Any, data: Any, size: int) -> int:
+    def save(self, union: Struct, data: Bytes, size: int) -> int:
         if size < self.checkpoint.bytes:
             return Status.BUFFER_TOO_SMALL
-        state = part(union, self.State)
+        state: Running = part(union, self.State)
         self.checkpoint.write(state.config, part(state, self.Kept), data)
         return Status.OK
 
@@ -175,7 +188,7 @@ class Cycle:
         return self.checkpoint.bytes
 
     @kernel
-    def unpack(self, config: Any, spare: Any, data: Any) -> int:
+    def unpack(self, config: Config, spare: Struct, data: Bytes) -> int:
         """Read a checkpoint into spare memory and check it, so that a refusal harms nothing."""
         kept = part(spare, self.Kept)
         clear(kept)
@@ -185,14 +198,28 @@ class Cycle:
         return status
 
     @kernel
-    def adopt(self, union: Any, config: Any, spare: Any) -> None:
-        state = part(union, self.State)
+    def adopt(self, union: Struct, config: Config, spare: Struct, data: Bytes) -> None:
+        """Go on from what `unpack` has passed."""
+        state: Running = part(union, self.State)
         clear(state)
         state.config = config
         self._roll_back(state, spare)
+        self._complete(state, data)
+
+    @kernel
+    def _add_new_states(self, state: Running, data: Bytes) -> None:
+        """Lay an older checkpoint over the prior. In every form, the states that it lacks are then independent."""
+        if self.checkpoint.age(data) > 0:
+            self.model.prior(state)
+            self.checkpoint.read(state.config, part(state, self.Kept), data)
 
 
-def _count(counters: Any, fused: int, rejected: int, skipped: int) -> None:
+@kernel
+def _add_nothing(state: Running, data: Bytes) -> None:
+    pass
+
+
+def _count(counters: Counters, fused: int, rejected: int, skipped: int) -> None:
     counters.cycles += 1
     counters.fused += fused
     counters.rejected += rejected

@@ -8,16 +8,22 @@ import numpy as np
 
 from .lang import Matrix, Vector, real, struct, view
 from .lang.expr import lift_all
-from .lang.structs import Array
+from .lang.structs import FIRST_EDITION, Array
 from .linalg.rotations import quaternion_tangents, turn_between, turned, unit, wrapped
 
 
 class Block:
     """Ordinary numbers: one, or an array of the given shape. All methods take and give flat arrays."""
 
+    since = FIRST_EDITION
+
     def __init__(self, shape: int | tuple[int, ...] = ()) -> None:
         self.shape = (shape,) if isinstance(shape, int) else shape
         self.stored = self.size = int(np.prod(self.shape))  # numbers held; dimensions of their error
+
+    @property
+    def error_shape(self) -> tuple[int, ...]:
+        return self.shape if self.size == self.stored else (self.size,)
 
     def plus(self, value: Vector, error: Vector) -> Vector:
         return self.normalised(value + error)
@@ -124,6 +130,15 @@ class Layout:
         if isinstance(x, Array):
             return self._struct
         return Blocks({name: x[self.values[name]].reshape(block.shape) for name, block in self.blocks.items()})
+
+    def state_field(self, doc: str = "") -> Any:
+        """Declare room for a state vector, which grows with the layout."""
+        return real(doc, self.stored, since=tuple(b.since for b in self.blocks.values() for _ in range(b.stored)))
+
+    def error_field(self, doc: str = "", axes: int = 1) -> Any:
+        """Declare padded room for an error, or with two axes for its covariance."""
+        editions = tuple(block.since for block in self.blocks.values() for _ in range(block.size))
+        return real(doc, (self.size,) * axes, padded=True, since=editions)
 
     def state(self, blocks: Mapping[str, Any]) -> Vector:
         """Join named blocks into a state vector; those left out are zero."""

@@ -1,11 +1,16 @@
 """What a navigator's author writes: the structs' common beginnings, and the model's hooks."""
 
-from typing import Any
+import operator
+from collections.abc import Callable
+from functools import reduce
+from typing import Any, Protocol, TypeVar
 
 from .filters.filter import Filter
+from .filters.interfaces import Estimate, Work
 from .filters.settings import FilterSettings
 from .lang import Choice, Real, Struct, choice, flag, integer, kernel, long_integer, nanoseconds, nested, real
-from .status import Status
+from .lang.branches import merged_paths
+from .status import Record, Status
 
 
 class Config(FilterSettings, size=256):
@@ -57,46 +62,67 @@ class Output(Struct, size=128):
     counters: Counters = nested(Counters)
     stale_calls: int = long_integer("Steps refused as STALE since _init or _restore.")
     refused_calls: int = long_integer("All steps refused since then.")
+    records: list[Record]  # each navigator declares its own length
 
 
-class Model:
-    """One state layout with its dynamics and sensors. Each hook is a kernel over the `state`, a struct with:
+C = TypeVar("C", bound=Config)
 
-    - `x`, `matrix` and `work`, which are the filter's, and `config`;
-    - `time_ns`, at which the estimate holds, and `has_solution`;
-    - `memory`, a `Memory`, which is rolled back after a refusal and is part of a checkpoint;
-    - `scratch`, a `Scratch`, which is neither.
-    """
+
+class State(Estimate, Protocol[C]):
+    """What each of a model's hooks is given. `x`, `matrix` and `work` are the filter's."""
+
+    config: C
+    work: Work
+    time_ns: int  # at which the estimate holds
+    last_fused_ns: int
+    has_solution: int
+    memory: Any  # the model's `Memory`, which is rolled back after a refusal and is part of a checkpoint
+    scratch: Any  # its `Scratch`, which is neither
+
+
+class Model(Protocol):
+    """One state layout with its dynamics and sensors. Each hook is a kernel or a formula; some have defaults."""
 
     filter: Filter
     Memory: type[Struct] = type("Memory", (Struct,), {})
     Scratch: type[Struct] = type("Scratch", (Struct,), {})
 
-    @kernel
-    def accepts(self, config: Any) -> bool:
-        """Check what the settings' own ranges cannot."""
-        return True
+    def conditions(self, config: Any) -> dict[str, bool]:
+        """Say what the settings need beyond their own ranges: by a sentence that ends "needs ...", whether it holds."""
+        return {}
 
-    def start(self, state: Any) -> None:
+    def accepts(self, config: Any) -> bool:
+        return all_hold(self.conditions, config)
+
+    def start(self, state: State) -> None:
         """Set the first estimate, if the settings hold one. All else is zero."""
         raise NotImplementedError
 
-    def advance(self, state: Any, dt_s: Real) -> int:
+    @kernel
+    def prior(self, state: State) -> None:
+        """Set the estimate and the covariance as at a start. States that an older checkpoint lacks keep these."""
+        self.start(state)
+
+    def advance(self, state: State, dt_s: Real) -> int:
         """Predict over one sub-step from `state.time_ns`."""
         raise NotImplementedError
 
-    def update(self, state: Any, input: Any, output: Any) -> int:
+    def update(self, state: State, input: Any, output: Any) -> int:
         """Use the input. The estimate, if there is one, has been brought to its time."""
         raise NotImplementedError
 
-    def report(self, state: Any, output: Any) -> None:
+    def report(self, state: State, output: Any) -> None:
         raise NotImplementedError
 
-    def recover(self, state: Any) -> None:
+    def recover(self, state: State) -> None:
         """The gate has locked the measurements out."""
         raise NotImplementedError
 
     @kernel
-    def abandon(self, state: Any) -> int:
+    def abandon(self, state: State) -> int:
         """The gap is too long to bridge. A model that can start cold clears `has_solution`."""
         return Status.TOO_FAR
+
+
+def all_hold(conditions: Callable[[C], dict[str, bool]], config: C) -> bool:
+    return reduce(operator.and_, merged_paths(conditions, config).values(), True)

@@ -6,17 +6,21 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from . import checkpoint
 from .cycle import Cycle
 from .filters.settings import FilterKind
-from .inventory import Inventory, get
-from .lang import Choice, Struct, Switch, integer, kernel, local, long_integer, nested, struct
+from .inventory import get
+from .lang import Bytes, Choice, Struct, Switch, integer, kernel, local, long_integer, nested, struct
 from .lang.structs import defaults
 from .limits import Limits
 from .linalg.views import clear
-from .model import Model
+from .model import Config, Input, Model, Output
+from .preset import Preset
 from .status import Status
+
+STOCK_FILTERS = (FilterKind.EKF, FilterKind.UDEKF, FilterKind.SRUKF, FilterKind.CKF5)
 
 
 @dataclass(frozen=True)
@@ -33,7 +37,7 @@ class Navigator:
     models: Mapping[Any, Callable[..., Model]]
     presets: Mapping[Choice, Mapping[str, Any]]  # the first is the default
     sensors: type[Choice]  # what the records' `sensor` means
-    filters: tuple[FilterKind, ...] = (FilterKind.EKF, FilterKind.UDEKF, FilterKind.SRUKF, FilterKind.CKF5)  # stock
+    filters: tuple[FilterKind, ...] = STOCK_FILTERS  # those of the installed library, and of `--filter all`
     sizes: Mapping[str, range] = field(default_factory=dict)  # what a build may choose
     default_sizes: Mapping[str, int] = field(default_factory=dict)
     reserved_bytes: int = 0  # the state's size in the stock library, with room for later releases
@@ -51,6 +55,8 @@ class Header(Struct):
     model: int = integer()
     stale_calls: int = long_integer()
     refused_calls: int = long_integer()
+    running: Struct  # these two follow, as unions over the models that are built
+    spare: Struct
 
 
 class Entries:
@@ -63,13 +69,8 @@ class Entries:
         self.name = zlib.crc32(navigator.name.encode())
         self.mark = self.name >> 2 | 1
         self.settings, self.inputs = Limits(navigator.Config), Limits(navigator.Input, bounded_only=True)
-        inventory = Inventory(navigator.Config)
-        cycles = {
-            int(key): Cycle(
-                navigator.models[key](kinds, **sizes, **tables), int(key), self.name, self.Config, inventory
-            )
-            for key in models
-        }
+        self.models = {int(key): navigator.models[key](kinds, **sizes, **tables) for key in models}
+        cycles = {key: Cycle(model, key, self.name, self.Config) for key, model in self.models.items()}
         self.cycles, self.built = Switch(cycles), sum(1 << key for key in cycles)
         self.checkpoint_bytes = max(cycle.checkpoint.bytes for cycle in cycles.values())
         running, spare = (
@@ -78,11 +79,11 @@ class Entries:
         )
         self.State = struct("Navigator", {"running": nested(running), "spare": nested(spare)}, base=Header)
         presets = [navigator.settings(preset) for preset in sorted(navigator.presets)]
-        self.presets = Switch({k: _Preset(preset) for k, preset in enumerate(presets)})
+        self.presets = Switch({k: Preset(preset) for k, preset in enumerate(presets)})
         self.preset_count = len(presets)
 
     @kernel
-    def defaults(self, config: Any, preset: int) -> int:
+    def defaults(self, config: Config, preset: int) -> int:
         if not 0 <= preset < self.preset_count:
             return Status.BAD_CONFIG
         clear(config)
@@ -90,7 +91,7 @@ class Entries:
         return Status.OK
 
     @kernel
-    def init(self, state: Any, config: Any) -> int:
+    def init(self, state: Header, config: Config) -> int:
         if not self.settings.hold(config):
             return Status.BAD_CONFIG
         model = _model_of(config)
@@ -101,11 +102,11 @@ class Entries:
         return status
 
     @kernel
-    def _begin(self, state: Any, model: int) -> None:
+    def _begin(self, state: Header, model: int) -> None:
         state.mark, state.model, state.stale_calls, state.refused_calls = self.mark, model, 0, 0
 
     @kernel
-    def step(self, state: Any, input: Any, output: Any) -> int:
+    def step(self, state: Header, input: Input, output: Output) -> int:
         output.has_solution = output.record_count = 0
         if state.mark != self.mark:
             output.status = Status.NOT_INITIALISED
@@ -120,7 +121,7 @@ class Entries:
         return _conclude(state, output, status)
 
     @kernel
-    def predict(self, state: Any, time_ns: int, output: Any) -> int:
+    def predict(self, state: Header, time_ns: int, output: Output) -> int:
         output.has_solution = output.record_count = 0
         if state.mark != self.mark:
             output.status = Status.NOT_INITIALISED
@@ -128,14 +129,14 @@ class Entries:
         return _conclude(state, output, self.cycles.predict(state.model, state.running, state.spare, time_ns, output))
 
     @kernel
-    def save(self, state: Any, data: Any, size: int, written: Any) -> int:
+    def save(self, state: Header, data: Bytes, size: int, written: NDArray[np.int32]) -> int:
         if state.mark != self.mark:
             return Status.NOT_INITIALISED
         written[0] = self.cycles.checkpoint_bytes(state.model)
         return self.cycles.save(state.model, state.running, data, size)
 
     @kernel
-    def restore(self, state: Any, data: Any, size: int) -> int:
+    def restore(self, state: Header, data: Bytes, size: int) -> int:
         status = checkpoint.check_envelope(data, size, self.name)
         if status != Status.OK:
             return status
@@ -148,38 +149,16 @@ class Entries:
         if status == Status.OK:
             status = self.cycles.check(model, config)
         if status == Status.OK:
-            self.cycles.adopt(model, state.running, config, state.spare)
+            self.cycles.adopt(model, state.running, config, state.spare, data)
             self._begin(state, model)
         return status
 
 
-class _Preset:
-    def __init__(self, record: np.ndarray) -> None:
-        self._record = record
-
-    def fill(self, config: Any) -> None:
-        _assign(config, self._record)
-
-
-def _assign(target: Any, record: Any) -> None:
-    """Set the fields that are not zero."""
-    for name in record.dtype.names:
-        value = record[name]
-        if value.dtype.names is None:
-            if value.any():
-                setattr(target, name, value.tolist())
-        elif value.ndim == 0:
-            _assign(getattr(target, name), value)
-        else:
-            for element, inner in zip(getattr(target, name), value, strict=True):
-                _assign(element, inner)
-
-
-def _model_of(config: Any) -> int:
+def _model_of(config: Config) -> int:
     return getattr(config, "model", 0)
 
 
 @kernel
-def _conclude(state: Any, output: Any, status: int) -> int:
+def _conclude(state: Header, output: Output, status: int) -> int:
     output.status, output.stale_calls, output.refused_calls = status, state.stale_calls, state.refused_calls
     return status

@@ -1,10 +1,15 @@
 """A model that starts from an estimate in its settings and takes a list of measurements each cycle."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from . import model
+from .dynamics.process import Process
 from .filters.filter import Filter
+from .filters.settings import FilterKind
 from .lang import Real, Struct, Switch, Vector, integer, kernel, nanoseconds, nested, real
+from .model import State
+from .sensors.sensor import Sensor
 from .status import Status, worse
 
 MOST_MEASUREMENTS = 16  # in one cycle
@@ -27,7 +32,9 @@ class StandardConfig(model.Config):
 
 class StandardInput(model.Input):
     measurement_count: int = integer("Elements of `measurements` in use.", low=0, high=MOST_MEASUREMENTS)
-    measurements: Any = nested(Measurement, "All taken at `time_ns`.", MOST_MEASUREMENTS, "measurement_count")
+    measurements: list[Measurement] = nested(
+        Measurement, "All taken at `time_ns`.", MOST_MEASUREMENTS, "measurement_count"
+    )
 
 
 class Standard(model.Model):
@@ -36,7 +43,7 @@ class Standard(model.Model):
     A record's `source` is 256 * observer + subject.
     """
 
-    def __init__(self, process: Any, sensors: list[Any], kinds: Any) -> None:
+    def __init__(self, process: Process, sensors: list[Sensor], kinds: Sequence[FilterKind]) -> None:
         self.filter = Filter(process, sensors, kinds)
         self._readers = Switch({sensor.number: _Reader(self.filter, sensor) for sensor in sensors})
         self._known = sum(1 << sensor.number for sensor in sensors)
@@ -46,43 +53,43 @@ class Standard(model.Model):
         raise NotImplementedError
 
     @kernel
-    def command(self, state: Any, input: Any) -> None:
+    def command(self, state: State, input: Any) -> None:
         """Keep in `state.memory` what the input says besides measurements, such as a control."""
 
     @kernel
-    def allows(self, state: Any, measurement: Measurement) -> bool:
+    def allows(self, state: State, measurement: Measurement) -> bool:
         """Check the observer and the subject."""
         return True
 
     @kernel
-    def weighed(self, state: Any, measurement: Measurement) -> Measurement:
+    def weighed(self, state: State, measurement: Measurement) -> Measurement:
         """Return the measurement to fuse: this one, or a copy in `state.scratch` with other sigmas."""
         return measurement
 
     @kernel
-    def start(self, state: Any) -> None:
+    def start(self, state: State) -> None:
         x, variances = self.initial(state.config)
         self.filter.reset(state, x, variances)
         state.time_ns, state.has_solution = state.config.start_time_ns, 1
 
     @kernel
-    def recover(self, state: Any) -> None:
+    def recover(self, state: State) -> None:
         """Widen each sigma tenfold and by its first value; but by no more than a thousand times that."""
         _, first = self.initial(state.config)
         for k in range(self.filter.layout.size):
             self.filter.widen(state, k, min(99.0 * self.filter.element(state, k, k) + first[k], 1e6 * first[k]))
 
     @kernel
-    def advance(self, state: Any, dt_s: Real) -> int:
+    def advance(self, state: State, dt_s: Real) -> int:
         return self.filter.predict(state, dt_s, (state.config, state.memory))
 
     @kernel
-    def update(self, state: Any, input: Any, output: Any) -> int:
+    def update(self, state: State, input: Any, output: Any) -> int:
         self.command(state, input)
         return self.take_measurements(state, input, output)
 
     @kernel
-    def take_measurements(self, state: Any, input: Any, output: Any) -> int:
+    def take_measurements(self, state: State, input: StandardInput, output: model.Output) -> int:
         status = Status.OK
         for k in range(input.measurement_count):
             measurement = input.measurements[k]
@@ -94,11 +101,11 @@ class Standard(model.Model):
 
 
 class _Reader:
-    def __init__(self, filter: Filter, sensor: Any) -> None:
+    def __init__(self, filter: Filter, sensor: Sensor) -> None:
         self.filter, self.sensor = filter, sensor
 
     @kernel
-    def read(self, state: Any, measurement: Measurement, output: Any) -> int:
+    def read(self, state: State, measurement: Measurement, output: model.Output) -> int:
         value, variance = self._numbers(measurement)
         args, source = (state.config, state.memory, measurement), 256 * measurement.observer + measurement.subject
         return self.filter.update(state, self.sensor, args, value, variance, source, output)

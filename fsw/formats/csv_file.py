@@ -2,19 +2,20 @@
 
 import csv
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import InputError
-from ..gpstime import CalendarError, from_iso
+from ..gpstime import SECOND_NS, CalendarError, from_iso
 from .lines import Lines
 from .source import FilePath
 from .table import Table
 
 _TIME_COLUMNS = {"time_gps": "GPS", "time_utc": "UTC"}
+_ELAPSED = "time_s"
 _DELIMITERS = ",;\t|"
 _MOST_TITLE_LINES = 100
 _MOST_CELLS = 200_000_000
@@ -31,14 +32,16 @@ _ELEMENT = re.compile(r"(\w+)((?:\[\d{1,6}\]){0,4})")
 class CsvFile:
     """The header is the first line with a time column. Its names count in lower case, with `_` for a space."""
 
-    def __init__(self, path: FilePath) -> None:
-        self.path, self._lines = path, Lines(path)
+    def __init__(self, path: FilePath, start_ns: int | None = None) -> None:
+        """Given a start, the time column may also be `time_s`, in seconds after it."""
+        self.path, self._lines, self._start_ns = path, Lines(path), start_ns
+        self._time_names = [*_TIME_COLUMNS, *[_ELAPSED] * (start_ns is not None)]
         self._header_row, self._delimiter, self._header = self._find_header()
         for name in filter(None, self._header):
             if self._header.count(name) > 1:
                 raise self.header_error(f"the column {name!r} appears twice")
-        self._time_name, *others = (name for name in self._header if name in _TIME_COLUMNS)
-        if others:
+        self._time_name, *others = (name for name in self._time_names if name in self._header)
+        if set(others) - {_ELAPSED}:  # beside a date, that is a column like any other
             raise self.header_error("there must be one time column, not two")
         self.names = [name for name in self._header if name and name != self._time_name]
         self._read_body()
@@ -49,11 +52,12 @@ class CsvFile:
             for delimiter in _DELIMITERS:
                 cells = next(csv.reader([self._lines[row].lstrip("# ")], delimiter=delimiter, skipinitialspace=True))
                 names = [re.sub(r"[\s-]+", "_", cell.strip().lower()) for cell in cells]
-                if _TIME_COLUMNS.keys() & names:
+                if set(self._time_names) & set(names):
                     found.append((row, delimiter, names))
             if found:
                 return max(found, key=lambda header: len(header[2]))
-        raise self._lines.error(self._lines.first_row(), "there is no header with a column time_gps or time_utc")
+        wanted = " or ".join(self._time_names)
+        raise self._lines.error(self._lines.first_row(), f"there is no header with a column {wanted}")
 
     def _read_body(self) -> None:
         if len(self._lines) * len(self._header) > _MOST_CELLS:
@@ -119,6 +123,10 @@ class CsvFile:
         return self._cells[:, self._header.index(name)]
 
     def time_ns(self) -> NDArray[np.int64]:
+        if self._start_ns is not None and self._time_name == _ELAPSED:
+            elapsed_s = self.numbers([_ELAPSED])[:, 0]
+            self.require((elapsed_s >= 0) & (elapsed_s <= 1e9), f"{_ELAPSED} must be from 0 to 1e9 s after the start")
+            return self._start_ns + np.rint(elapsed_s * SECOND_NS).astype(np.int64)
         cells, system = self.text(self._time_name), _TIME_COLUMNS[self._time_name]
         if not len(cells):
             return np.zeros(0, np.int64)
@@ -176,9 +184,12 @@ def _parsed(cells: np.ndarray) -> NDArray[np.float64] | None:
     return numbers if np.isfinite(numbers).all() and not _NOT_IN_A_NUMBER.search("\n".join(cells.tolist())) else None
 
 
-def read_table(path: FilePath) -> Table:
-    """Read finite numbers against time. The columns `name[0]`, `name[1]` and so on make one array."""
-    file = CsvFile(path)
+def read_table(path: FilePath, start_ns: int | None = None, spellings: Iterable[str] = ()) -> Table:
+    """Read finite numbers against time. The columns `name[0]`, `name[1]` and so on make one array.
+
+    A name comes in lower case, or as one of the `spellings` has it.
+    """
+    file, spelled = CsvFile(path, start_ns), {name.lower(): name for name in spellings}
     elements: dict[str, dict[tuple[int, ...], str]] = {}
     for name in file.names:
         if not (match := _ELEMENT.fullmatch(name)):
@@ -193,7 +204,7 @@ def read_table(path: FilePath) -> Table:
         if np.prod(shape, dtype=float) != len(places) or sorted(places) != list(np.ndindex(shape)):
             raise file.header_error(f"the columns of {name} must be numbered from 0, with none missing")
         order = [file.names.index(places[place]) for place in sorted(places)]
-        columns[name] = values[:, order].reshape(len(file), *shape)
+        columns[spelled.get(name, name)] = values[:, order].reshape(len(file), *shape)
 
     time_ns = file.time_ns()
     order_in_time = time_order(file, time_ns)

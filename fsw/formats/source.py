@@ -4,7 +4,7 @@ import codecs
 import io
 import os
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import IO
@@ -34,6 +34,12 @@ def remembering_inputs() -> Iterator[None]:
         yield
     finally:
         _remembered.pop()
+
+
+def remember_inputs(paths: Iterable[FilePath]) -> None:
+    """Count files as read that are not opened here, such as a model's source."""
+    for remembered in _remembered[-1:]:
+        remembered.extend(paths)
 
 
 def remembered_inputs() -> list[FilePath]:

@@ -38,16 +38,21 @@ class Table:
         return found, rows[found]
 
 
-def write_table(file: IO[str], time_ns: np.ndarray, columns: Mapping[str, np.ndarray], header: bool = True) -> None:
-    """Write `time_gps` and the columns; an array becomes `name[0]`, `name[1]` and so on.
-
-    Numbers have the fewest digits that read back to the same bits. Masked ones are left blank.
-    """
-    flat = {
+def flattened(columns: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """Give each element of an array a column: `name[0]`, `name[1]` and so on."""
+    return {
         name + "".join(f"[{k}]" for k in place): values[:, *place]
         for name, values in columns.items()
         for place in np.ndindex(values.shape[1:])
     }
+
+
+def write_table(file: IO[str], time_ns: np.ndarray, columns: Mapping[str, np.ndarray], header: bool = True) -> None:
+    """Write `time_gps` and the columns, `flattened`.
+
+    Numbers have the fewest digits that read back to the same bits. Masked ones are left blank.
+    """
+    flat = flattened(columns)
     if header:
         file.write(",".join(["time_gps", *flat]) + "\n")
     times = to_iso(time_ns)

@@ -1,5 +1,6 @@
 """TOML files of settings."""
 
+import math
 import re
 import tomllib
 import warnings
@@ -10,7 +11,7 @@ from .source import FilePath, read_source
 
 VERSION = 1
 _MOST_BYTES = 2**22
-_KEYWORD_KEYS = ("navigator", "preset", "target")  # their values are names of ours
+_KEYWORD_KEYS = ("navigator", "preset", "target")  # their values are names of ours, unless they are paths
 
 
 def read_toml(path: FilePath, keep_case: bool = False) -> dict[str, Any]:
@@ -25,27 +26,29 @@ def read_toml(path: FilePath, keep_case: bool = False) -> dict[str, Any]:
         text, is_guessed = content.decode("cp1252", "replace"), True
     try:
         table = tomllib.loads(text)
-        table = table if keep_case else _in_lower_case(table)
+        table = in_lower_case(table, depth=0 if keep_case else math.inf)
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path}: not valid TOML: {error}{_quoted_line(text, str(error))}") from None
     if is_guessed and not str(table).isascii():
         warnings.warn(f"{path}: is not UTF-8, so its text is taken for Windows-1252", InputWarning, 2)
-    if (version := table.pop("version", VERSION)) != VERSION:
+    if (version := table.pop(next((key for key in table if key.lower() == "version"), ""), VERSION)) != VERSION:
         cause = "must be a number with no quotes" if isinstance(version, str) else "is not one that this release reads"
         raise InputError(f"{path}: version {version!r} {cause}; it reads version {VERSION}")
     return table
 
 
-def _in_lower_case(value: Any, key: str = "") -> Any:
+def in_lower_case(value: Any, depth: float = math.inf) -> Any:
+    """Return TOML data with the keys of so many levels of tables in lower case."""
     if isinstance(value, list):
-        return [_in_lower_case(item) for item in value]
-    if not isinstance(value, dict):
-        return value.lower() if isinstance(value, str) and key in _KEYWORD_KEYS else value
+        return [in_lower_case(item, depth) for item in value]
+    if not isinstance(value, dict) or not depth:
+        return value
     table = {}
     for name, item in value.items():
         if name.lower() in table:
-            raise ValueError(f"the key {name!r} is given twice, in different letter case")
-        table[name.lower()] = _in_lower_case(item, name.lower())
+            raise InputError(f"the key {name!r} is given twice, in different letter case")
+        is_ours = name.lower() in _KEYWORD_KEYS and isinstance(item, str) and not re.search(r"[./]", item)
+        table[name.lower()] = item.lower() if is_ours else in_lower_case(item, depth - 1)
     return table
 
 

@@ -12,9 +12,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..bindings.manifest import unknown
+from ..core.lang.structs import FIRST_EDITION
 from ..core.model import Output
-from ..errors import InputError
+from ..errors import InputError, unknown
 
 Words = NDArray[np.uint32]
 STATUS_WORD, HEALTH_WORD = (Output.fields[name].offset // 4 for name in ("status", "health"))  # of every output
@@ -27,6 +27,7 @@ class Numbers(NamedTuple):
     type: str  # i4, i8 or f8
     offset: int
     length: int
+    default: tuple[float, ...] = ()  # none if it is zero
 
     @property
     def width(self) -> int:
@@ -69,8 +70,11 @@ def _alike(counts: Words) -> Iterator[tuple[slice, list[int]]]:
 
 
 class WireLayout:
-    def __init__(self, manifest: dict[str, Any], name: str) -> None:
-        self._structs, self.sections = manifest["structs"], [Section()]
+    """The fields that an edition has, where they lie in the struct now."""
+
+    def __init__(self, manifest: dict[str, Any], name: str, edition: float = math.inf) -> None:
+        self._structs, self._edition, self.sections = manifest["structs"], edition, [Section()]
+        self.later = Section()  # the numbers of later editions whose defaults are not zero
         self.struct_bytes: int = self._structs[name]["bytes"]
         self._add_struct(self.sections[0], name, "", 0)
         self._words = [section.words() for section in self.sections]
@@ -84,16 +88,21 @@ class WireLayout:
         fields = self._structs[name]["fields"]
         for key, facts in fields.items():
             path, start, shape = prefix + key, offset + facts["offset"], facts["shape"]
-            if "count" in facts and section is self.sections[0]:
+            if facts.get("since", FIRST_EDITION) > self._edition and section is not self.later:
+                if section is self.sections[0] and "count" not in facts:
+                    self._add_field(self.later, facts, shape, path, start)
+            elif "count" in facts and section is self.sections[0]:
                 counter, count_offset = prefix + facts["count"], offset + fields[facts["count"]]["offset"]
                 self.sections.append(Section(path, counter, count_offset, shape[0], facts["bytes"] // shape[0]))
-                self._add_field(self.sections[-1], facts["type"], shape[1:], f"{path}[]", start)
+                self._add_field(self.sections[-1], facts, shape[1:], f"{path}[]", start)
             else:
-                self._add_field(section, facts["type"], shape, path, start)
+                self._add_field(section, facts, shape, path, start)
 
-    def _add_field(self, section: Section, type: str, shape: list[int], path: str, offset: int) -> None:
-        if type not in self._structs:
-            section.numbers.append(Numbers(path, type, offset, math.prod(shape)))
+    def _add_field(self, section: Section, facts: dict[str, Any], shape: list[int], path: str, offset: int) -> None:
+        if (type := facts["type"]) not in self._structs:
+            default = tuple(np.ravel(facts.get("default", ())).tolist())
+            if default or section is not self.later:
+                section.numbers.append(Numbers(path, type, offset, math.prod(shape), default))
             return
         for k in range(math.prod(shape)):
             prefix = f"{path}[{k}]." if shape else f"{path}."
@@ -127,6 +136,16 @@ class WireLayout:
                 records[rows, order] = wire[rows]
             records = records[len(wire) :]
 
+    def complete(self, record: Words) -> None:
+        """Give the fields of later editions their defaults."""
+        for run in self.later.numbers:
+            record.reshape(-1).view(np.uint8)[run.offset :][: run.width * run.length].view(run.type)[:] = run.default
+
+    @property
+    def carried(self) -> NDArray[np.intp]:
+        """The words of the struct that can go over the link."""
+        return np.concatenate([words.ravel() for words in self._words])
+
     def lines(self) -> list[str]:
         lines = []
         for section in self.sections:
@@ -136,15 +155,34 @@ class WireLayout:
 
 
 class Wire:
-    """One navigator's three structs. Both ends must agree on the `signature`, the CRC of their `text`."""
+    """One navigator's three structs as of an edition, by default the newest.
 
-    def __init__(self, manifest: dict[str, Any], name: str) -> None:
+    Both ends must agree on the `signature`, the CRC of their `text`.
+    """
+
+    def __init__(self, manifest: dict[str, Any], name: str, edition: float = math.inf) -> None:
         if name not in manifest["navigators"]:
             raise unknown("navigator", name, manifest["navigators"])
         layouts = {
-            key: WireLayout(manifest, manifest["navigators"][name][key]) for key in ("config", "input", "output")
+            key: WireLayout(manifest, manifest["navigators"][name][key], edition)
+            for key in ("config", "input", "output")
         }
         self.name, (self.config, self.input, self.output) = name, layouts.values()
         lines = [f"navigator {name}", *(line for key, one in layouts.items() for line in (key, *one.lines()))]
         self.text = "".join(line + "\n" for line in lines)
         self.signature = zlib.crc32(self.text.encode())
+
+
+def wires_of(manifest: dict[str, Any], name: str) -> dict[int, Wire]:
+    """Return a wire for each edition in which the navigator's structs grew, the first included, in order."""
+    structs = manifest["structs"].values()
+    editions = {
+        FIRST_EDITION,
+        *(field.get("since", FIRST_EDITION) for one in structs for field in one["fields"].values()),
+    }
+    wires: dict[int, Wire] = {}
+    for edition in sorted(editions):
+        wire = Wire(manifest, name, edition)
+        if all(wire.signature != earlier.signature for earlier in wires.values()):
+            wires[edition] = wire
+    return wires

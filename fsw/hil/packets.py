@@ -34,9 +34,10 @@ COUNTERS = (
 _HEADER = struct.Struct(">HHHqBBI")  # its CRC follows
 _STATUS = struct.Struct(f">iII{len(COUNTERS)}I")
 _UNSEGMENTED, _COUNT_MASK, _LENGTH_BIAS = 0xC000, 0x3FFF, 7
+UNKNOWN_NAVIGATOR = -101
 _RESULTS = {
     -100: "MALFORMED: The payload does not fit its type.",
-    -101: "UNKNOWN_NAVIGATOR: It lacks that navigator, or is of a release with other fields.",
+    UNKNOWN_NAVIGATOR: "UNKNOWN_NAVIGATOR: It lacks that navigator, or has one with other fields.",
     **{int(status): f"{status.name}: {status.doc}" for status in Status},
 }
 

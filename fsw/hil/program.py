@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from .. import boards
-from ..aot.library import build_library, host_compiler
+from ..aot.library import build_library, cache_folder, host_compiler
 from ..aot.unit import Unit
 from ..bindings.manifest import read_manifest
 from ..errors import InputError
@@ -16,19 +16,6 @@ from .tables import generated_files
 
 SOURCES = Path(__file__).resolve().parent / "c"
 _PORTABLE = ("packet.c", "layout.c", "flight.c")
-
-
-def cache_folder() -> Path:
-    """Return $FSW_CACHE, or else the user's own cache."""
-    home = os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
-    folder = Path(os.environ.get("FSW_CACHE") or Path(home, "fsw")).absolute()
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"{folder}: cannot be made a folder: {error.strerror}; set FSW_CACHE") from None
-    if not os.access(folder, os.W_OK):
-        raise InputError(f"{folder}: cannot be written to; set FSW_CACHE")
-    return folder
 
 
 def write_sources(library: Path, folder: Path) -> list[Path]:
@@ -70,7 +57,6 @@ def _link_for_host(words: list[str | Path]) -> None:
 def program_of(units: list[Unit]) -> Path:
     """Build a library and its flight program. Both are cached, so that only the first time takes long."""
     boards.require_tools(units[0].target)
-    os.environ.setdefault("FSW_CACHE", str(cache_folder()))
     with tempfile.TemporaryDirectory() as scratch:
-        build_library(units, Path(scratch))
+        build_library(units, Path(scratch), cache_folder())
         return flight_program(Path(scratch))

@@ -59,6 +59,16 @@ class Recorder:
             self._file.flush()
 
 
+def read_facts(path: Path) -> dict[str, Any]:
+    """Return what the bench noted at the start of a log."""
+    first = next(read_records(path), None)
+    try:
+        facts = json.loads(first.data) if first and first.kind == FACTS else {}
+    except ValueError:
+        facts = {}
+    return facts if isinstance(facts, dict) else {}
+
+
 def read_records(path: Path) -> Iterator[Record]:
     """A last record that is cut short is warned of. Damage is an error."""
     try:

@@ -13,7 +13,7 @@ from ..core.lang.structs import aligned_zeros
 from ..core.status import Status
 from ..errors import InputError
 from .address import Address
-from .layout import Wire, Words, words_of
+from .layout import Words, wires_of, words_of
 from .link import Link, LinkDown, Request, Tap
 from .packets import (
     CRC_BYTES,
@@ -21,6 +21,7 @@ from .packets import (
     HEADER_BYTES,
     PIECE,
     PIECE_BYTES,
+    UNKNOWN_NAVIGATOR,
     WORD,
     FlightStatus,
     Packet,
@@ -53,7 +54,9 @@ class RemoteNavigator:
         tap: Tap | None = None,
         notify: Callable[[str], None] = lambda text: None,
     ) -> None:
-        self.navigator, self.wire = navigator, Wire(navigator.library.manifest, navigator.name)
+        *self._older, self.wire = wires_of(navigator.library.manifest, navigator.name).values()
+        self.navigator, self._newest = navigator, self.wire
+        self._unsent = np.zeros(0, np.intp)  # the words of an input that the flight side's edition lacks
         self.link = Link(Address.parse(address) if isinstance(address, str) else address, timeout_s, tap)
         self.checkpoint_cycles, self._notify = checkpoint_cycles, notify
         self.description = ""  # what the flight side says of itself
@@ -91,6 +94,8 @@ class RemoteNavigator:
         return outputs
 
     def requests(self, inputs: Words) -> list[Request]:
+        if len(self._unsent) and inputs[:, self._unsent].any():
+            raise self._error(f"is of an earlier release, whose {self.wire.name} lacks a field that an input sets")
         times_ns, request = inputs.view(np.int64)[:, 0].tolist(), self.link.request
         return [request(Type.STEP, *pair) for pair in zip(self.wire.input.pack(inputs), times_ns, strict=True)]
 
@@ -176,8 +181,7 @@ class RemoteNavigator:
         status = self._status_of(self._ask(self.link.request(Type.ASK_STATUS)))
         self.description, self._last_counters = status.description, status.counters
         if self._checkpoint is None:
-            settings = WORD.pack(self.wire.signature) + self.wire.config.pack(words_of(self.navigator.config))[0]
-            self._ask(self.link.request(Type.CONFIGURE, settings), what=f"the settings of {self.wire.name}")
+            self._configure(may_go_back=not is_recovery)
         else:
             self._upload(self._checkpoint)
         for request in self._journal:
@@ -187,6 +191,23 @@ class RemoteNavigator:
             self.recoveries += 1
             start = "its settings" if self._checkpoint is None else "a checkpoint"
             self._notify(f"{self.link.address} is restored from {start} and {len(self._journal)} inputs")
+
+    def _configure(self, may_go_back: bool) -> None:
+        """A flight side of an earlier release is spoken to in its own edition, if the settings need no later one."""
+        config = words_of(self.navigator.config)
+        request = self.link.request(Type.CONFIGURE, WORD.pack(self.wire.signature) + self.wire.config.pack(config)[0])
+        reply = self.link.exchange(request)
+        is_unknown = reply.type == Type.STATUS and self._status_of(reply).result == UNKNOWN_NAVIGATOR
+        if not (is_unknown and may_go_back and self._older):
+            self._check(reply, Type.STATUS, f"the settings of {self.wire.name}")
+            return
+        self.wire, understood = self._older.pop(), np.zeros_like(config)
+        self.wire.config.unpack(self.wire.config.pack(config), understood)
+        self.wire.config.complete(understood)
+        if self._newest.config.pack(understood) != self._newest.config.pack(config):
+            raise self._error(f"has no {self.wire.name} with the settings of this release, and some of those are set")
+        self._unsent = np.setdiff1d(self._newest.input.carried, self.wire.input.carried)
+        self._configure(may_go_back)
 
     def _tally(self) -> FlightStatus:
         status = self._status_of(self._ask(self.link.request(Type.ASK_STATUS)))
@@ -211,7 +232,9 @@ class RemoteNavigator:
             self._ask(self.link.request(Type.RESTORE, piece), what="the checkpoint")
 
     def _ask(self, request: Request, expected: int = Type.STATUS, what: str = "a request") -> Packet:
-        reply = self.link.exchange(request)
+        return self._check(self.link.exchange(request), expected, what)
+
+    def _check(self, reply: Packet, expected: int, what: str) -> Packet:
         if reply.type == Type.STATUS and (status := self._status_of(reply)).result < 0:
             if status.result == Status.NOT_INITIALISED:
                 raise LinkDown("has lost its navigator")

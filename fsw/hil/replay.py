@@ -13,7 +13,7 @@ from ..bindings.manifest import Layout
 from ..core.lang.structs import aligned_zeros
 from ..core.status import Status
 from ..errors import InputError
-from .layout import STATUS_WORD, Wire, words_of
+from .layout import STATUS_WORD, Wire, wires_of, words_of
 from .link import RECEIVED, SENT
 from .packets import CYCLE_TIME, PIECE, TO_FLIGHT, WORD, FlightStatus, Framer, Packet, Type
 from .recording import read_records
@@ -44,7 +44,8 @@ class _Shadow:
 
     def __init__(self, library: Library) -> None:
         self._library, self._gathered = library, b""
-        self._wires = {wire.signature: wire for wire in (Wire(library.manifest, name) for name in library.navigators)}
+        wires = (wire for name in library.navigators for wire in wires_of(library.manifest, name).values())
+        self._wires = {wire.signature: wire for wire in wires}
         self._running: tuple[Navigator, Wire] | None = None
 
     def _wire(self, payload: bytes) -> Wire:
@@ -57,6 +58,7 @@ class _Shadow:
         layout = Layout(manifest, manifest["navigators"][wire.name]["config"])
         config = aligned_zeros(layout.dtype)
         wire.config.unpack([payload], words_of(config), WORD.size)
+        wire.config.complete(words_of(config))
         self._running = Navigator(wire.name, library=self._library, **layout.as_dict(config)), wire
 
     def restore(self, payload: bytes) -> None:
@@ -75,9 +77,8 @@ class _Shadow:
         outputs = navigator.run(inputs, check=False)
         if wire.output.pack(words_of(outputs))[0] == reply.payload[CYCLE_TIME.size :]:
             return recorded, ""
-        return recorded, next(
-            name for name in outputs.dtype.names or () if _bits(outputs[name]) != _bits(recorded[name])
-        )
+        differing = (name for name in outputs.dtype.names or () if _bits(outputs[name]) != _bits(recorded[name]))
+        return recorded, next(differing)
 
     def _started(self) -> tuple[Navigator, Wire]:
         if not self._running:

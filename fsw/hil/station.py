@@ -1,4 +1,4 @@
-"""One flight side as a scenario sees it: a navigator whose inputs go out on schedule, through the faults."""
+"""One flight side on the bench: its inputs go out on schedule, through the faults."""
 
 import heapq
 import math
@@ -6,14 +6,13 @@ import time
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
 from ..core.lang.structs import aligned_zeros
 from ..core.status import Status
 from ..gpstime import SECOND_NS
-from .faults import Fate, Injector
+from ..run.faults import Fate, Injector
 from .layout import HEALTH_WORD, STATUS_WORD, Words, words_of
 from .link import Request
 from .remote import LinkError, RemoteNavigator
@@ -69,7 +68,7 @@ class Schedule:
 
 
 class Station:
-    """Stands in for a `Navigator` in a family's `navigate`. A cycle without an answer has the status NO_SOLUTION."""
+    """A cycle without an answer has the status NO_SOLUTION."""
 
     def __init__(
         self,
@@ -80,18 +79,12 @@ class Station:
         restart: Callable[[], None],
     ) -> None:
         self.remote, self.injector = remote, injector
-        self.input, self.output = remote.navigator.input, remote.navigator.output
         self.cycle = self.health = 0
         self._schedule, self._tally, self._restart = schedule, tally, restart
-        self._held: list[
-            tuple[int, int, list[Request], Fate]
-        ] = []  # by the time that they are due, then the newest first
+        self._held: list[tuple[int, int, list[Request], Fate]] = []  # by when they are due, then the newest first
 
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self.remote.navigator, name)
-
-    def run(self, inputs: np.ndarray, *, check: bool = False) -> np.ndarray:
-        outputs, schedule = aligned_zeros(self.output.dtype, len(inputs)), self._schedule
+    def run(self, inputs: np.ndarray) -> np.ndarray:
+        outputs, schedule = aligned_zeros(self.remote.navigator.output.dtype, len(inputs)), self._schedule
         input_words, output_words, done = words_of(inputs), words_of(outputs), 0
         try:
             while not schedule.stop_cause and (left := min(len(inputs) - done, len(schedule.time_ns) - self.cycle)):
@@ -115,15 +108,6 @@ class Station:
         output_words[done:] = 0
         output_words[done:, STATUS_WORD] = Status.NO_SOLUTION
         return outputs
-
-    def step(self) -> Status:
-        """Like a refusal, a cycle without an estimate leaves the last message for the neighbours in place."""
-        (output,) = outputs = self.run(self.input.reshape(1))
-        if output["has_solution"]:
-            words_of(self.output)[:] = words_of(outputs)
-        for name in ("status", "has_solution", "record_count"):
-            self.output[name] = output[name]
-        return Status(output["status"])
 
     def _batch(self) -> int:
         """Plain lock step packs and unpacks many cycles at once, though it still sends them one by one."""

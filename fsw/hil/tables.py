@@ -5,13 +5,16 @@ from typing import Any
 
 from ..errors import InputError
 from .address import DEFAULT_PORT
-from .layout import Section, Wire, WireLayout
+from .layout import Section, Wire, WireLayout, wires_of
 from .packets import CYCLE_TIME, MOST_PAYLOAD_BYTES, PIECE, PIECE_BYTES
 
 _NOTICE = "/* Generated from the library's manifest; do not edit. */\n"
+_INIT = """\
+static int32_t {label}_init(hil_state *s, hil_request *r)
+{{ {defaults}return fsw_{name}_init(&s->of_{name}, &r->{name}_config); }}
+"""
+_C_TYPES = {"f8": "double", "i4": "int32_t", "i8": "int64_t"}
 _CALLS = """\
-static int32_t {name}_init(hil_state *s, const hil_request *r)
-{{ return fsw_{name}_init(&s->of_{name}, &r->{name}_config); }}
 static int32_t {name}_step(hil_state *s, const hil_request *r, hil_output *o)
 {{ return fsw_{name}_step(&s->of_{name}, &r->{name}_input, &o->of_{name}); }}
 static int32_t {name}_save(const hil_state *s, uint8_t *b, uint32_t n, uint32_t *l)
@@ -22,7 +25,7 @@ static int32_t {name}_restore(hil_state *s, const uint8_t *b, uint32_t n)
 
 
 def generated_files(manifest: dict[str, Any]) -> dict[str, str]:
-    wires = [Wire(manifest, name) for name in manifest["navigators"]]
+    wires = [wire for name in manifest["navigators"] for wire in wires_of(manifest, name).values()]
     return {"hil_sizes.h": _NOTICE + _sizes(manifest, wires), "hil_navigators.c": _NOTICE + "".join(_navigators(wires))}
 
 
@@ -77,15 +80,25 @@ def layout_tables(name: str, layout: WireLayout) -> Iterator[str]:
     yield f"static const hil_section {name}[] = {{{', '.join(sections)}}};\n"
 
 
+def _defaults(wire: Wire) -> Iterator[str]:
+    """Yield the statements that set what an older client's settings lack."""
+    for run in wire.config.later.numbers:
+        for k, value in enumerate(run.default):
+            number = float(value).hex() if run.type == "f8" else f"{int(value)}LL"
+            yield f"(({_C_TYPES[run.type]} *)&r->{wire.name}_config.{run.name})[{k}] = {number}; "
+
+
 def _navigators(wires: list[Wire]) -> Iterator[str]:
     yield '#include "flight.h"\n'
+    yield from (_CALLS.format(name=name) for name in dict.fromkeys(wire.name for wire in wires))
     entries = []
     for wire in wires:
-        layouts = {f"{wire.name}_{key}": getattr(wire, key) for key in ("config", "input", "output")}
+        label = f"{wire.name}_{wire.signature:08x}"
+        layouts = {f"{label}_{key}": getattr(wire, key) for key in ("config", "input", "output")}
         for name, layout in layouts.items():
             yield from layout_tables(name, layout)
-        yield _CALLS.format(name=wire.name)
+        yield _INIT.format(label=label, name=wire.name, defaults="".join(_defaults(wire)))
         members = [f"{{{name}, {len(one.sections)}, {one.struct_bytes}}}" for name, one in layouts.items()]
-        members += [f"{wire.name}_{call}" for call in ("init", "step", "save", "restore")]
+        members += [f"{label}_init", *(f"{wire.name}_{call}" for call in ("step", "save", "restore"))]
         entries.append(f"    {{{wire.signature:#x}u, {', '.join(members)}}},\n")
     yield f"const hil_navigator hil_navigators[HIL_NAVIGATOR_COUNT] = {{\n{''.join(entries)}}};\n"

@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
+from fsw.campaign.provenance import software
+from fsw.campaign.runs import Outcome, by_run
+from fsw.campaign.statistics import CONFIDENCE
+from fsw.campaign.sweep import Case, short_name, spelled
 from fsw.report import plots
 from fsw.report.page import KeyFigure, Page, Plot, Section, Table, Verdict
 from fsw.report.words import counted, digits, label_of, quantity_of, unit_of
-from fsw.scenarios.campaign import Outcome, by_run
-from fsw.scenarios.provenance import software
-from fsw.scenarios.scenario import Scenario
-from fsw.scenarios.settings import to_table
-from fsw.scenarios.statistics import CONFIDENCE
-from fsw.scenarios.sweep import Case, short_name, spelled
+from fsw.run.scenario import Scenario
+from fsw.run.settings import to_table
 
 _TESTED = {"nees": "errors", "nis": "innovations"}
 _MOST_LISTED = 50  # diverged runs
@@ -95,7 +95,7 @@ def _key_figures(outcomes: Sequence[Outcome], names: Sequence[str]) -> list[KeyF
         note = (
             f"{_average(outcomes, name)} over runs" if len(outcomes) == 1 else f"greatest; least {digits(min(values))}"
         )
-        figures.append(KeyFigure(quantity_of(name), digits(max(values)), unit_of(name), note))
+        figures.append(KeyFigure(quantity_of(name, _acronyms(outcomes)), digits(max(values)), unit_of(name), note))
     return figures
 
 
@@ -103,15 +103,23 @@ def _metric(outcome: Outcome, name: str) -> float:
     return outcome.summary.metrics.get(name, math.nan)
 
 
+def _acronyms(outcomes: Sequence[Outcome]) -> Sequence[str]:
+    return outcomes[0].case.scenario.mission.acronyms
+
+
 def _average(outcomes: Sequence[Outcome], name: str) -> str:
-    return "median" if name in outcomes[0].case.scenario.family.medians else "mean"
+    return "median" if name in outcomes[0].case.scenario.mission.medians else "mean"
 
 
 def _accuracy(outcomes: Sequence[Outcome], names: Sequence[str]) -> Section:
     rows = [[_name(o.case), o.summary.diverged, *(digits(_metric(o, name)) for name in names)] for o in outcomes]
-    medians = ", ".join(quantity_of(name).lower() for name in names if _average(outcomes, name) == "median")
+    medians = ", ".join(
+        quantity_of(name, _acronyms(outcomes)).lower() for name in names if _average(outcomes, name) == "median"
+    )
     caption = "Means over runs" + (f"; medians for {medians}." if medians else ".")
-    table = Table([_heading(outcomes), "Diverged", *map(label_of, names)], rows, caption)
+    table = Table(
+        [_heading(outcomes), "Diverged", *(label_of(name, _acronyms(outcomes)) for name in names)], rows, caption
+    )
     shown = [name for name in names if unit_of(name) or name in _TESTED]
     plot = _sweep_plot(outcomes, shown) or _spread_plot(outcomes, shown) if shown else None
     return Section("Accuracy", [plot, table] if plot else [table])
@@ -143,7 +151,7 @@ def _sweep_plot(outcomes: Sequence[Outcome], names: Sequence[str]) -> Plot | Non
             for k, (label, curve) in enumerate(curves.items()):
                 x, y = [each.case.settings[key] for each in curve], [_metric(each, name) for each in curve]
                 axes.plot(x, y, marker="os^vDP*X<>"[k], markersize=5, fillstyle="none", label=label)
-            axes.set(title=quantity_of(name), ylabel=unit_of(name) or "Ratio")
+            axes.set(title=quantity_of(name, _acronyms(outcomes)), ylabel=unit_of(name) or "Ratio")
             axes.set(xlabel=key + (f" ({unit_of(key)})" if unit_of(key) else ""), xscale=_scale(swept[key]))
             axes.set(yscale=_scale([_metric(each, name) for each in outcomes]), xmargin=0.04)
         if len(curves) > 1:
@@ -162,7 +170,13 @@ def _spread_plot(outcomes: Sequence[Outcome], names: Sequence[str]) -> Plot | No
                 finite = np.sort(values[np.isfinite(values)])
                 share = 100 * np.arange(len(finite) + 1) / len(values)
                 axes.plot([*finite[:1], *finite], share[: 0 if not len(finite) else None], drawstyle="steps-post")
-            axes.set(xlabel=label_of(name), ylabel="Runs below (%)", xscale=_scale(every), xmargin=0.04, ylim=(0, 102))
+            axes.set(
+                xlabel=label_of(name, _acronyms(outcomes)),
+                ylabel="Runs below (%)",
+                xscale=_scale(every),
+                xmargin=0.04,
+                ylim=(0, 102),
+            )
         if len(outcomes) > 1:
             labels = [_name(outcome.case) for outcome in outcomes]
             grid[0, 0].figure.legend(grid[0, 0].lines, labels, loc="outside upper right", ncols=5)
@@ -210,7 +224,7 @@ def _comparison(outcomes: Sequence[Outcome], names: Sequence[str]) -> Section | 
 
     rows = [[_name(each.case), *(cell(each, name) for name in names)] for each in outcomes if each.differences]
     caption = f"Each filter minus the first, run by run on the same noise: the mean and its {CONFIDENCE:.0%} interval."
-    table = Table([_heading(outcomes), *map(label_of, names)], rows, caption)
+    table = Table([_heading(outcomes), *(label_of(name, _acronyms(outcomes)) for name in names)], rows, caption)
     return Section("Filters compared", [table]) if rows else None
 
 

@@ -12,15 +12,13 @@ from fsw.report import plots
 from fsw.report.navigation import NEES_RANGE
 from fsw.report.page import KeyFigure, Page, Section, Table, Verdict
 from fsw.report.words import counted, digits, quantity_of, unit_of
-from fsw.scenarios.run import Result, Run, first_instance, innovations
+from fsw.run.loop import Result, Run
+from fsw.run.mission import SIGMA
+from fsw.run.score import Series, first_instance, innovations
 
-_SIGMA = "sigma_"
 _BINS = 200
-_ROWS_AT_ONCE = 1024
 _MOST_IN_LEGEND = 5  # there are five colours
 _TIME_UNITS = (("h", 3600.0), ("min", 60.0), ("s", 1.0), ("ms", 1e-3), ("µs", 1e-6))
-
-Series = dict[str, np.ndarray]
 
 
 class LogReport:
@@ -32,8 +30,8 @@ class LogReport:
         self._cycles: list[Series] = []
 
     def add(self, outputs: np.ndarray) -> None:
-        columns = self._run.scenario.family.columns(self._run.config, outputs)
-        self._sigmas.append({k.removeprefix(_SIGMA): v.copy() for k, v in columns.items() if k.startswith(_SIGMA)})
+        columns = self._run.mission.columns(self._run.config, outputs)
+        self._sigmas.append({k.removeprefix(SIGMA): v.copy() for k, v in columns.items() if k.startswith(SIGMA)})
         verdict, squares = innovations(outputs)
         parts = {"fused": verdict == MeasurementVerdict.FUSED, "rejected": verdict == MeasurementVerdict.REJECTED}
         sums = {
@@ -49,7 +47,10 @@ class LogReport:
         elapsed, label = (time_ns - time_ns[0]) / SECOND_NS / unit_s, f"Time from the first estimate ({unit})"
         scored = np.searchsorted(time_ns, run.scored()[0].time_ns)
         sections = [_states(elapsed, label, sigmas, scored, _errors(run)), _measurements(elapsed, label, cycles, run)]
-        figures = [KeyFigure(quantity_of(name), digits(value), unit_of(name)) for name, value in result.metrics.items()]
+        figures = [
+            KeyFigure(quantity_of(name, run.mission.acronyms), digits(value), unit_of(name))
+            for name, value in result.metrics.items()
+        ]
         first, last = to_iso(time_ns[[0, -1]])
         scenario = run.scenario
         subtitle = (
@@ -70,23 +71,8 @@ def _joined(chunks: Iterable[Series]) -> Series:
 
 
 def _errors(run: Run) -> Series:
-    """Estimate minus truth, for the columns that come from outputs which the truth has under the same name."""
     truth, outputs = run.scored()
-    if not len(outputs) or outputs.ndim > 1:  # with several navigators, the truth does not say whose it is
-        return {}
-    chunks = []
-    for start in range(0, len(outputs), _ROWS_AT_ONCE):
-        rows = slice(start, start + _ROWS_AT_ONCE)
-        ideal = outputs[rows].copy()
-        for name in (name for name in ideal.dtype.names or () if ideal[name].dtype.kind == "f"):
-            ideal[name] = np.nan
-            if name in truth.columns:
-                true = truth[name][rows]
-                ideal[name][tuple(map(slice, true.shape))] = true
-        estimated, known = (run.scenario.family.columns(run.config, each) for each in (outputs[rows], ideal))
-        chunks.append({name: estimated[name] - known[name] for name in known if _SIGMA + name in known})
-    errors = {name: error for name, error in _joined(chunks).items() if np.isfinite(error).any()}
-    turn = 2 * np.pi
+    errors, turn = run.mission.errors(run.config, truth, outputs) if len(outputs) else {}, 2 * np.pi
     return {name: e - turn * np.rint(e / turn) if unit_of(name) == "rad" else e for name, e in errors.items()}
 
 

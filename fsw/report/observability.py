@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
-from fsw.analysis.camera_offset import OffsetVerdict
 from fsw.analysis.lie import LocalObservability
 from fsw.analysis.observability import Observability
+from fsw.analysis.system import OffsetVerdict
 from fsw.report.page import KeyFigure, Page, Section, Table, Verdict
 from fsw.report.plots import AMBER, BLUE, GREEN, GREY, make_plot
 from fsw.sim.frames import Floats
@@ -57,9 +57,9 @@ def observability_page(
     if local:
         caption = f"The Lie derivatives up to order {local.order}, at each instant alone."
         sections.append(Section("Local observability", [_history(caption, local.states, local.time_s, local)]))
-    if offsets:
-        table = Table(("Offset (m)", "By Hill's equations"), [(one.offset_hill_m, one.reason) for one in offsets])
-        sections.append(Section("Camera offsets", [table]))
+    for kind, verdicts in ({"sensor": offsets} if offsets else system.offsets).items():
+        table = Table(("Offset (m)", "By Hill's equations"), [(one.offset_hill_m, one.reason) for one in verdicts])
+        sections.append(Section(f"{kind.capitalize()} offsets", [table]))
     fisher_units = "in km and rad" if result.units == "paper" else "in SI units"
     figures = [
         KeyFigure("Rank", str(result.rank), f"of {result.states}"),

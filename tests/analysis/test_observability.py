@@ -6,18 +6,17 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from fsw.analysis.camera_offset import camera_offset
 from fsw.analysis.formulas import Formula, symbols
 from fsw.analysis.lie import lie_matrix, local_observability
 from fsw.analysis.observability import observability
 from fsw.analysis.rank import Spectrum
-from fsw.analysis.scenario_systems import scenario_system
 from fsw.cli.main import main
 from fsw.core.dynamics.hill import hcw_acceleration, hcw_solution
 from fsw.core.lang import where
 from fsw.core.sensors.line_of_sight import line_of_sight
 from fsw.errors import InputError
-from fsw.scenarios.scenario import load_scenario
+from fsw.missions import load_scenario, scenario_system
+from fsw.missions.camera.offset import camera_offset
 from fsw.sim.forces import TWO_BODY
 from fsw.sim.truth import Burn
 
@@ -170,7 +169,7 @@ def test_the_report_gives_the_verdict_first(tmp_path, capsys):
     assert text.index("1 direction is unobservable") < text.index("<img") < text.index("does not help")
 
 
-LANDER = (str(Path(__file__).parents[2] / "docs/examples/lander.py"), "--duration", "30", "--interval", "1")
+LANDER = (str(Path(__file__).parents[2] / "examples/lander.py"), "--duration", "30", "--interval", "1")
 
 
 def test_a_users_model_is_told_what_its_sensors_and_commands_leave_unseen(capsys):

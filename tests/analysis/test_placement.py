@@ -8,14 +8,14 @@ import pytest
 from bench.placement import TABLE_2
 from fsw.analysis.formulas import Formula, symbols
 from fsw.analysis.lie import lie_matrix
-from fsw.analysis.placement import Placement, Problem, from_true_anomaly, inclination_eccentricity_map
-from fsw.analysis.placement_objective import is_clear, paths
 from fsw.cli.main import main
 from fsw.core.dynamics.earth import point_mass_acceleration
 from fsw.errors import InputError
-from fsw.report.placement import placement_page
-from fsw.scenarios.formation import Settings
-from fsw.scenarios.scenario import load_scenario
+from fsw.missions import load_scenario
+from fsw.missions.formation.placement import Placement, Problem, from_true_anomaly, inclination_eccentricity_map
+from fsw.missions.formation.placement_objective import is_clear, paths
+from fsw.missions.formation.placement_page import placement_page
+from fsw.missions.formation.simulation import Settings
 from fsw.sim.kepler import Elements
 
 
@@ -76,6 +76,7 @@ def test_the_map_leaves_out_what_the_camera_cannot_reach_and_is_in_the_report():
     assert "-4.056" in html and html.count("<img") == 2
 
 
+@pytest.mark.slow
 def test_a_short_search_is_saved_as_a_scenario(tmp_path, capsys):
     out = tmp_path / "placed.toml"
     words = "analyze placement --objective lui --sensor rf --effort 0.03 --json"

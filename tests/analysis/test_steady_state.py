@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from bench.steady_state import precise_prior_arcsec
-from fsw.analysis.steady_state import Geometry, required_interval, required_sensor, steady_state, surface, van_loan
 from fsw.cli.main import main
 from fsw.core.navigators import los
+from fsw.missions.los.steady_state import Geometry, required_interval, required_sensor, steady_state, surface, van_loan
 
 
 @pytest.mark.parametrize(
@@ -43,7 +43,7 @@ def test_van_loan_gives_the_noise_of_the_los_navigator():
     n, config = 0.0011, SimpleNamespace(mean_motion_radps=0.0011, acceleration_density_m2ps3=2.0)
     slopes = np.array([[0, 0, 1, 0], [0, 0, 0, 1], [3 * n * n, 0, 0, 2 * n], [0, 0, -2 * n, 0]])
     noise = van_loan(slopes, np.diag([0, 0, 2.0, 2.0]), 30.0)[1]
-    np.testing.assert_allclose(noise, los.noise(None, 30.0, config, None).astype(float), rtol=1e-8)
+    np.testing.assert_allclose(noise, los.noise(None, 30.0, config).astype(float), rtol=1e-8)
 
 
 def test_the_closed_form_holds_for_quick_measurements_and_not_for_slow_ones():

@@ -14,7 +14,7 @@ from fsw.core.navigators.attitude.equations import LAYOUT
 from fsw.core.navigators.attitude.interface import AttitudePreset
 from fsw.errors import InputError
 from fsw.formats.icgem import EGM2008, read_icgem
-from fsw.scenarios.attitude import Settings, prepare
+from fsw.missions.attitude.simulation import Settings, prepare
 from fsw.sim.attitude import closest_approach_m, steady_turn
 from fsw.sim.gravity import Harmonics
 

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from fsw.api import Navigator, Refused
+from fsw.campaign.runs import montecarlo
 from fsw.core.model import Health
 from fsw.core.status import Status, Verdict
-from fsw.scenarios.campaign import montecarlo
-from fsw.scenarios.run import Run
-from fsw.scenarios.scenario import load_scenario
+from fsw.missions import load_scenario
+from fsw.run.loop import Run
 from fsw.sim.truth import Burn
 
 FILTERS = ["ekf", "udekf", "srukf", "ckf5"]

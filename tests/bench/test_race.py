@@ -1,4 +1,3 @@
-import os
 import time
 
 import numpy as np
@@ -10,10 +9,10 @@ from bench.contest import OURS, OURS_FROM_PYTHON, PEAK, Case, RaceError, Side, c
 
 # Quick to compile, and Eigen asserts that it never allocates. The race itself checks every form.
 UNOPTIMISED = ("-std=c++17", "-O0", "-DONE_FORM", "-DEIGEN_NO_MALLOC", "-DEIGEN_DONT_VECTORIZE", "-fvisibility=hidden")
-SLOW_TO_COMPILE = ["formation-ekf", "camera-srukf", "attitude-ckf5"] if os.environ.get("FSW_MATRIX") else []
+QUICK = "dense-ekf-6x3"
 
 
-@pytest.mark.parametrize("name", ["dense-ekf-6x3", "gnss-ekf", *SLOW_TO_COMPILE])
+@pytest.mark.parametrize("name", [pytest.param(name, marks=[pytest.mark.slow] * (name != QUICK)) for name in CASES])
 def test_all_sides_give_the_same_numbers(name, monkeypatch):
     monkeypatch.setattr(toolchain, "PEER_FLAGS", UNOPTIMISED)
     try:

@@ -7,8 +7,7 @@ import pytest
 
 import fsw
 from fsw.api import run_in_lock_step
-from fsw.scenarios.log import Log
-from fsw.scenarios.scenario import load_scenario
+from fsw.missions import Log, load_scenario
 
 
 @pytest.fixture(scope="module")

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from fsw.budget.workloads import recorded
-from fsw.scenarios.scenario import load_scenario
+from fsw.missions import load_scenario
 
 SECONDS = {"gnss": 30.0, "gnss-paper": 30.0, "sunrise": 570.0, "sunrise-pva": 570.0, "attitude-5": 20.0, "los": 0.01}
 SECONDS |= {"camera-pair": 900.0, "camera-pair-paper": 900.0}
@@ -15,7 +15,8 @@ def test_the_vector_codes_agree_within_rounding(name):
     scenario = load_scenario(name)
     scored = {"scored_from_s": 0.0} if hasattr(scenario.simulation, "scored_from_s") else {}
     scenario = scenario.with_simulation(duration_s=SECONDS[name], **scored)
-    config, inputs = scenario.trial(1).log.config, recorded(scenario).inputs[-40:]
+    log = scenario.trial(1).log
+    config, inputs = log.config, recorded(scenario, log).inputs[-40:]
     for kind in ("ekf", "udekf", "srukf", "ckf5"):
         navigator = scenario.make_navigator(config, filter=kind)
         built, records = navigator.library.manifest["vectors"], []

@@ -28,4 +28,4 @@ def test_a_replay_with_truth_and_without_a_report_loads_only_numpy(data, tmp_pat
     files |= {"truth-target": "truth_b.sp3.gz", "truth-chaser": "truth_a.sp3.gz"}
     options = (f"--{option}={grace / name}" for option, name in files.items())
     modules = imported_by("-m", "fsw", "replay", "gnss", *options, "--out", tmp_path / "estimates.csv")
-    assert not modules & {*SLOW, "fsw.scenarios"}
+    assert not modules & {*SLOW, "fsw.analysis.system", "fsw.aot"}

@@ -303,6 +303,7 @@ def test_covariance_stays_symmetric_and_definite_on_random_models(rig, kind):
                 assert_array_equal(ours.state.matrix, ours.state.matrix.T)
 
 
+@pytest.mark.slow
 def test_one_lane_gives_the_same_bits_as_eight(looped):
     scalar = matrix_rig(machine=Machine(lanes=1, checked=True))
     for kind in FilterKind:

@@ -24,9 +24,8 @@ from fsw.boards import require_tools
 from fsw.budget.computers import read_computers
 from fsw.cli import main as cli
 from fsw.errors import MissingTool
-from fsw.hil.sources import scenario_faults
+from fsw.missions import load_scenario
 from fsw.modelling import kernel
-from fsw.scenarios.scenario import load_scenario
 
 # In all tables a block is named by its page and by how it begins.
 ELSEWHERE = {
@@ -35,13 +34,13 @@ ELSEWHERE = {
     ("embedding", "cc -std=c99"): "targets/test_build.py",
     ("embedding", "cmake_minimum_required"): "targets/test_build.py",
     ("embedding", "from pathlib import Path"): "targets/test_build.py",
-    ("models", "fsw build docs/examples/lander.py"): "targets/test_own_model.py",
+    ("models", "fsw build examples/lander.py"): "targets/test_own_model.py",
     ("models", 'import fsw\n\nnavigator = fsw.Navigator("lander"'): "targets/test_own_model.py",
-    ("models", "fsw budget docs/examples/lander.py"): "targets/test_own_model.py",
+    ("models", "fsw budget examples/lander.py"): "targets/test_own_model.py",
     ("protocol", "1a f5 c0 07"): "hil/test_protocol.py",
 }
 NOT_RUN = {  # their `fsw` commands are still parsed
-    ("campaigns", "pip install 'fsw-nav[cluster]'"): "needs several nodes; scenarios/test_cluster.py has a local one",
+    ("campaigns", "pip install 'fsw-nav[cluster]'"): "needs several nodes; missions/test_cluster.py has a local one",
     ("formation", "r'' = a(r, c0)"): "equations",
     ("gnss", "r'' = f(r, r')"): "equations",
     ("los", "x'' = 3 n^2 x"): "equations",
@@ -81,7 +80,7 @@ def check_settings(text):
 
 def check_faults(text):
     Path("faulty.toml").write_text(printed("scenarios gnss") + text)
-    assert len(scenario_faults(load_scenario("faulty.toml"))) == 1
+    assert len(load_scenario("faulty.toml").faults) == 1
 
 
 def save_log_settings(text):
@@ -198,7 +197,7 @@ class Reader:
 @pytest.fixture
 def reader(tmp_path, monkeypatch):
     shutil.copytree(SAMPLES / "gnss", tmp_path, dirs_exist_ok=True)
-    (tmp_path / "docs").symlink_to(ROOT / "docs")
+    (tmp_path / "examples").symlink_to(ROOT / "examples")
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
     monkeypatch.setenv("PYTHONPATH", str(PACKAGE.parent))

@@ -9,9 +9,9 @@ import pytest
 from fsw.api import Navigator, Refused
 from fsw.core.status import Status, Verdict
 from fsw.errors import InputError
-from fsw.scenarios.formation import Settings
-from fsw.scenarios.run import Run, run_trial
-from fsw.scenarios.scenario import load_scenario
+from fsw.missions import load_scenario
+from fsw.missions.formation.simulation import Settings
+from fsw.run.loop import Run, run_trial
 from fsw.sim.formation import SUNRISE_OFFSETS_ECI
 from fsw.sim.kepler import Elements
 from fsw.sim.recorded import RecordedOrbits

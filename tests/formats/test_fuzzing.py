@@ -7,6 +7,7 @@ from contextlib import suppress
 import pytest
 
 from fsw.budget.computers import read_computers
+from fsw.campaign.sweep import parse_values, sweep
 from fsw.errors import InputError, InputWarning
 from fsw.formats.icgem import read_icgem
 from fsw.formats.identify import identify
@@ -14,11 +15,8 @@ from fsw.formats.oem import read_oem
 from fsw.formats.rinex_nav import read_ephemerides
 from fsw.formats.rinex_obs import read_observations
 from fsw.formats.sp3 import read_sp3
-from fsw.hil.faults import Fault
-from fsw.hil.sources import scenario_faults
-from fsw.scenarios.log_tables import read_log
-from fsw.scenarios.scenario import builtin_scenarios, load_scenario
-from fsw.scenarios.sweep import parse_values, sweep
+from fsw.missions import builtin_scenarios, load_mission, load_scenario
+from fsw.run.faults import Fault
 
 READERS = {"rinex-obs": read_observations, "rinex-nav": read_ephemerides, "sp3": read_sp3, "oem": read_oem}
 PIECES = [b"", *(bytes([byte]) for byte in b' \n-90>*\xb2\0",.['), b"E99", b"nan", b"9" * 30]
@@ -97,7 +95,7 @@ def test_scenarios(fuzz, name):
 
 @pytest.mark.parametrize(
     ("read", "text"),
-    [(read_icgem, GRAVITY), (read_computers, COMPUTER), (lambda path: scenario_faults(load_scenario(path)), FAULTS)],
+    [(read_icgem, GRAVITY), (read_computers, COMPUTER), (lambda path: load_scenario(path).faults, FAULTS)],
     ids=["gravity", "computers", "faults"],
 )
 def test_small_tables(fuzz, read, text):
@@ -106,7 +104,7 @@ def test_small_tables(fuzz, read, text):
 
 def test_measurements(fuzz):
     navigator = load_scenario("los").make_navigator({})
-    fuzz(lambda path: read_log(path.parent, navigator), MEASURED, 150, "measurements.csv")
+    fuzz(lambda path: load_mission("los").read_log(path.parent, navigator), MEASURED, 150, "measurements.csv")
 
 
 def test_the_words_of_options(fuzz):

@@ -33,6 +33,7 @@ def faulty_inputs():
     return inputs
 
 
+@pytest.mark.slow
 def test_faulty_inputs_stay_in_bounds_and_give_what_the_library_gives():
     built = entries(Unit("gnss", models=("paper",), filters=("ekf",)), NAVIGATOR)
     state, output, library = Memory(built.State), Memory(NAVIGATOR.Output), paper()

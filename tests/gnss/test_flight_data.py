@@ -6,8 +6,8 @@ from gnss_flights import paper
 from fsw import Status
 from fsw.formats.rinex_obs import read_receivers
 from fsw.formats.sp3 import read_sp3
-from fsw.replay.gnss import navigate, read_gps_orbits
-from fsw.replay.gnss_inputs import GnssSchedule
+from fsw.missions.gnss.replay import navigate, read_gps_orbits
+from fsw.missions.gnss.schedule import GnssSchedule
 
 
 def test_a_day_of_the_low_cost_pair_with_slips_outliers_and_outages(data):

@@ -14,9 +14,9 @@ from fsw.core.lang import kernel
 from fsw.formats.icgem import read_icgem
 from fsw.formats.rinex_obs import read_receivers
 from fsw.gpstime import from_iso
-from fsw.replay.gnss import navigate, read_gps_orbits
-from fsw.replay.gnss_inputs import GnssSchedule
-from fsw.replay.gnss_results import read_truth_ecef
+from fsw.missions.gnss.replay import navigate, read_gps_orbits
+from fsw.missions.gnss.results import read_truth_ecef
+from fsw.missions.gnss.schedule import GnssSchedule
 from fsw.sim.constellation import L1_WAVELENGTH_M, LIGHT_SPEED_MPS
 from fsw.sim.forces import Forces
 from fsw.sim.receiver import Clock, Outage, Receiver

@@ -7,18 +7,18 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from fsw.aot.library import unit_cache
 from fsw.api import stock_library
 from fsw.bindings.manifest import STOCK_FOLDER
 from fsw.hil.address import LOOPBACK, Address
 from fsw.hil.bench import Bench, Plan
-from fsw.hil.faults import Fault
 from fsw.hil.flight import FlightSide
 from fsw.hil.program import flight_program
 from fsw.hil.progress import Progress
 from fsw.hil.recording import Recorder
 from fsw.hil.verdict import judge
-from fsw.scenarios.scenario import load_scenario
+from fsw.missions import load_scenario
+from fsw.run.faults import Fault
+from fsw.run.loop import Run
 
 _SHORTER = {
     "los": {"duration_s": 0.003},
@@ -29,14 +29,8 @@ _SHORTER = {
 }
 
 
-@pytest.fixture(scope="session", autouse=True)
-def _keep_out_of_the_users_cache():
-    with unit_cache():
-        yield
-
-
 @pytest.fixture(scope="session")
-def program(_keep_out_of_the_users_cache):
+def program():
     return flight_program(STOCK_FOLDER)
 
 
@@ -70,7 +64,7 @@ def case():
             return scenario.make_navigator(trial.log.config, **changes)
 
         inputs = next(trial.log.inputs(make())) if scenario.navigator != "camera" else None
-        outputs = next(scenario.family.navigate(make, trial.log))
+        outputs = next(Run(scenario, trial).chunks()).outputs
         return SimpleNamespace(scenario=scenario, trial=trial, make=make, inputs=inputs, outputs=outputs)
 
     return load

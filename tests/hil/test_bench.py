@@ -10,7 +10,6 @@ from fsw.core.status import Status
 from fsw.errors import InputError, InputWarning
 from fsw.hil import station
 from fsw.hil.address import Address
-from fsw.hil.faults import Fault
 from fsw.hil.flight import FlightSide
 from fsw.hil.layout import Wire
 from fsw.hil.link import SENT
@@ -18,8 +17,9 @@ from fsw.hil.packets import PIECE, TO_BENCH, FlightStatus, Framer, Type, encode
 from fsw.hil.recording import Recorder, read_records
 from fsw.hil.remote import LinkError, RemoteNavigator
 from fsw.hil.replay import replay
-from fsw.hil.sources import with_later_truth
 from fsw.hil.timing import Durations
+from fsw.missions.gnss.faults import GnssSpoiler
+from fsw.run.faults import Fault
 
 ERROR = "relative_position_m"
 
@@ -196,7 +196,8 @@ def test_a_stepped_clock_shifts_the_inputs_but_not_the_scoring(feed):
 
 def test_late_truth_is_interpolated_to_a_tenth_of_a_millimetre(case):
     truth = case("gnss").trial.truth
-    between = with_later_truth(truth.take(slice(None, None, 4)), [1.0, 2.0, 3.0])
+    delays = [Fault("late", 1.0, size=size) for size in (1.0, 2.0, 3.0)]
+    between = GnssSpoiler().truth_under(delays, truth.take(slice(None, None, 4)))
     assert np.array_equal(between.time_ns, truth.time_ns)
     for name in truth.columns:
         assert np.abs(between[name] - truth[name]).max() < 1e-4
@@ -212,7 +213,7 @@ def test_late_truth_is_interpolated_to_a_tenth_of_a_millimetre(case):
         ("drop,chance=0.1", "unknown key"),
         ("drop,0.1", "is not of the form"),
         ("drop,start_s=1,size=3", "takes no size"),
-        ("slip,start_s=0", "only gnss"),
+        ("slip,start_s=0", "for this navigator, unknown kind 'slip'"),
         ("drop,start_s=0,spacecraft=1", "1 flight sides"),
     ],
 )

@@ -11,7 +11,7 @@ import pytest
 from fsw.cli.main import main
 from fsw.hil.address import Address
 from fsw.hil.remote import RemoteNavigator
-from fsw.scenarios.folder import write_folder
+from fsw.run.folder import write_folder
 
 
 def fsw(*words):
@@ -45,7 +45,7 @@ def folder(case, tmp_path_factory):
 @pytest.fixture
 def no_report(monkeypatch):
     """Drawing takes a second, so only some tests do it."""
-    monkeypatch.setattr("fsw.hil.report.report_html", lambda *_: "")
+    monkeypatch.setattr("fsw.report.bench.report_html", lambda *_: "")
 
 
 def test_a_log_folder_gives_the_file_of_an_offline_replay_a_verdict_and_a_report(folder, tmp_path, capsys):

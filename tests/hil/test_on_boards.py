@@ -16,6 +16,8 @@ from fsw.hil.remote import LinkError, RemoteNavigator
 BOARDS = ("cortex-m7", "leon3")
 CHOICE = Selection(["los"], strict=True)
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def libraries(tmp_path_factory):

@@ -7,16 +7,16 @@ import re
 import numpy as np
 import pytest
 
+from fsw.campaign.journal import open_journal
+from fsw.campaign.runs import run_cases
+from fsw.campaign.sweep import sweep
 from fsw.cli.main import main
 from fsw.formats.csv_file import read_table
+from fsw.missions import load_scenario
 from fsw.report.budget import budget_report
 from fsw.report.campaign import campaign_report
 from fsw.report.words import digits
-from fsw.scenarios.campaign import run_cases
-from fsw.scenarios.journal import open_journal
-from fsw.scenarios.run import Result
-from fsw.scenarios.scenario import load_scenario
-from fsw.scenarios.sweep import sweep
+from fsw.run.loop import Result
 
 SCENARIO = 'navigator = "los"\n[filter]\nfilter = "ekf"\n[simulation]\nduration_s = 0.002\n'
 ROW = {"target": "leon3", "computer": "<b>$x_$", "navigator": "los", "preset": "paper", "filter": "ekf"}

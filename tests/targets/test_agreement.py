@@ -14,17 +14,18 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from fsw.aot.model_file import load_navigator
 from fsw.aot.selection import Selection, presets_of
 from fsw.aot.targets import TARGETS
-from fsw.aot.unit import Unit, load
 from fsw.api import Navigator
 from fsw.budget.measure import measure
 from fsw.budget.workloads import Workload, worst_case
 from fsw.core.navigators import NAMES
 from fsw.core.status import Verdict
 from fsw.formats.rinex_obs import read_receivers
-from fsw.replay.gnss import read_gps_orbits
-from fsw.replay.gnss_inputs import GnssSchedule
+from fsw.missions import Scenario, load_mission
+from fsw.missions.gnss.replay import read_gps_orbits
+from fsw.missions.gnss.schedule import GnssSchedule
 
 DATA = Path(__file__).resolve().parents[3] / "shared" / "data"
 COUNTS = Path(__file__).with_name("instruction_counts.json")
@@ -32,10 +33,12 @@ CYCLES = 1000
 FLIGHT_TARGETS = list(TARGETS)[1:]
 STRICT = Selection(strict=True)
 
+pytestmark = pytest.mark.slow
+
 
 def _cases():
     for name in NAMES:
-        navigator = load(Unit(name))
+        navigator = load_navigator(name)
         presets = list(presets_of(navigator))
         if os.environ.get("FSW_MATRIX"):
             yield from ((name, preset, kind.name.lower()) for preset in presets for kind in navigator.filters)
@@ -44,13 +47,15 @@ def _cases():
 
 
 def _is_default(name, preset, kind):
-    default = next(iter(presets_of(load(Unit(name)))))
+    default = next(iter(presets_of(load_navigator(name))))
     return (preset, kind) == (default, *STRICT.unit(name, "host", [default]).filters)
 
 
 @cache
 def simulated(name, preset, cycles):
-    workload = worst_case(name, preset, load(Unit(name)).default_sizes, cycles=cycles)
+    workload = worst_case(
+        Scenario.of(load_mission(name), preset=preset), load_navigator(name).default_sizes, cycles=cycles
+    )
     if name == "formation":  # sixteen links in every cycle would take minutes to emulate
         workload.inputs["measurement_count"][np.r_[10 : cycles // 2 - 10, cycles // 2 + 60 : cycles]] = 1
     return workload

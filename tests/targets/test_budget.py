@@ -10,6 +10,7 @@ from fsw.budget.computers import read_computers
 from fsw.budget.measure import measure
 from fsw.budget.workloads import worst_case
 from fsw.cli.main import main
+from fsw.missions import load_scenario
 
 LOS = ["budget", "--navigator", "los", "--strict"]
 COMPUTER = '[mine]\ntarget = "leon3"\nclock_mhz = 10\nmemory_kib = 4096\ncycles_per_instruction = 2.5\n'
@@ -63,7 +64,10 @@ def test_the_host_is_timed(needs, capsys):
 
 def test_a_run_too_long_for_the_boards_memory_goes_on_where_it_stopped(needs, monkeypatch):
     needs("leon3")
-    unit, workload = Selection(strict=True).unit("los", "leon3", ["paper"]), worst_case("los", "paper", {}, cycles=50)
+    unit, workload = (
+        Selection(strict=True).unit("los", "leon3", ["paper"]),
+        worst_case(load_scenario("los"), {}, cycles=50),
+    )
     whole = measure(unit, workload).execution
     monkeypatch.setattr(execution, "SHARED_BYTES", 64 * 1024)
     parts = measure(unit, workload).execution

@@ -18,6 +18,7 @@ from fsw.aot.selection import Selection
 from fsw.budget.measure import measure
 from fsw.budget.workloads import worst_case
 from fsw.cli.main import main
+from fsw.missions import load_scenario
 
 PAGE = (Path(__file__).resolve().parents[2] / "docs" / "embedding.md").read_text()
 
@@ -101,7 +102,10 @@ def test_a_flight_build_needs_no_tools_and_little_else(name, machine, helpers, t
 @pytest.mark.parametrize("chip", ["gr712rc", "ut699", "ut700"])
 def test_errata_work_arounds_add_code_and_change_no_result(needs, chip):
     needs("leon3")
-    unit, workload = Selection(strict=True).unit("los", "leon3", ["paper"]), worst_case("los", "paper", {}, cycles=50)
+    unit, workload = (
+        Selection(strict=True).unit("los", "leon3", ["paper"]),
+        worst_case(load_scenario("los"), {}, cycles=50),
+    )
     plain, mended = (measure(replace(unit, errata=name), workload) for name in ("", chip))
     assert mended.facts["code_bytes"] > plain.facts["code_bytes"]
     assert mended.execution.checkpoint == plain.execution.checkpoint

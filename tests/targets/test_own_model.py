@@ -17,13 +17,13 @@ from fsw.aot.unit import Unit, entries
 from fsw.cli.main import main
 
 DOCS = Path(__file__).resolve().parents[2] / "docs"
-LANDER = DOCS / "examples" / "lander.py"
+LANDER = DOCS.parent / "examples" / "lander.py"
 SAMPLES = re.findall(r"```(\w+)\n(.*?)```", (DOCS / "models.md").read_text(), re.DOTALL)
 
 
 def command(index):
     words = shlex.split([text for kind, text in SAMPLES if kind == "sh"][index])
-    return [str(DOCS.parent / word) if word.startswith("docs/") else word for word in words[1:]]
+    return [str(DOCS.parent / word) if word.startswith("examples/") else word for word in words[1:]]
 
 
 @pytest.fixture(scope="module")
@@ -83,7 +83,7 @@ def test_c_links_it(folder):
 
 def test_its_budget(capsys, needs):
     needs("leon3")
-    assert main([*command(1), "--json"]) == 0
+    assert main([*command(2), "--json"]) == 0
     (row,) = json.loads(capsys.readouterr().out)
     assert (row["navigator"], row["refused_cycles"]) == ("lander", 0)
     assert 1_000 < row["instructions_max"] < 100_000

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..lang import Real, Vector, kernel
+from ..linalg.rotations import norm
 from .earth import GM_M3PS2, J2, RADIUS_M
 
 
@@ -59,7 +60,7 @@ class Harmonics:
 
 
 def _direction_and_ratio(position_m: Vector) -> tuple[Vector, Real]:
-    inverse = 1.0 / np.sqrt(position_m @ position_m)
+    inverse = 1.0 / norm(position_m)
     return position_m * inverse, RADIUS_M * inverse
 
 

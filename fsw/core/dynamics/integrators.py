@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..lang import Choice, Real, Vector, kernel
+from ..lang import Arguments, Choice, Real, Vector, kernel
 
 
 class Integrator(Choice):
@@ -21,7 +21,7 @@ _REACHES = np.array([[0.5, 0.5, 1.0, 0.0], [0.0, 0.0, 0.0, 0.0]])
 
 
 @kernel
-def integrate(system: Any, integrator: int, x: Vector, dt_s: Real, args: Any, work: Any) -> None:
+def integrate(system: Any, integrator: int, x: Vector, dt_s: Real, args: Arguments, work: Any) -> None:
     """Step x' = system.derivative(x, args) in place. `work` has two arrays like x, `probe` and `change`."""
     _begin(system, x, work)
     for stage in range(_STAGES[integrator]):
@@ -33,7 +33,7 @@ def _begin(system: Any, x: Vector, work: Any) -> None:
     work.probe[system.moving], work.change[system.moving] = x[system.moving], 0.0
 
 
-def _stage(system: Any, x: Vector, args: Any, work: Any, share_s: Real, reach_s: Real) -> None:
+def _stage(system: Any, x: Vector, args: Arguments, work: Any, share_s: Real, reach_s: Real) -> None:
     probe = x.copy()
     probe[system.moving] = work.probe[system.moving]
     slopes = system.derivative(probe, args)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..lang import Matrix, Real, Struct, Vector, jacobian, kernel
+from ..lang import Arguments, Matrix, Real, Struct, Vector, jacobian, kernel
 from ..lang.branches import merged_paths
 from ..lang.derivatives import is_affine
 from ..lang.expr import lift, lift_all
@@ -22,12 +22,12 @@ class Process:
     layout: Layout
     args: tuple[type[Struct], ...]  # the structs that the model is given after the state; constant over a step
 
-    def step(self, x: Vector, dt_s: Real, args: Any, integrator: int, work: Any) -> None:
+    def step(self, x: Vector, dt_s: Real, args: Arguments, integrator: int, work: Any) -> None:
         """Carry a state, or one in each lane, forward in place."""
         raise NotImplementedError
 
     @kernel
-    def advance(self, x: Vector, dt_s: Real, args: Any, integrator: int, work: Any) -> None:
+    def advance(self, x: Vector, dt_s: Real, args: Arguments, integrator: int, work: Any) -> None:
         """Step, and then normalise the angles and quaternions."""
         self.step(x, dt_s, args, integrator, work)
         self._normalise(x)
@@ -35,15 +35,15 @@ class Process:
     def _normalise(self, x: Vector) -> None:
         x[:] = self.layout.normalised(x)
 
-    def transition(self, before: Vector, after: Vector, dt_s: Real, args: Any) -> Matrix:
+    def transition(self, before: Vector, after: Vector, dt_s: Real, args: Arguments) -> Matrix:
         """Return d error after / d error before."""
         raise NotImplementedError
 
-    def noise(self, x: Vector, dt_s: Real, args: Any) -> Matrix:
+    def noise(self, x: Vector, dt_s: Real, args: Arguments) -> Matrix:
         """Return the covariance that the step adds."""
         raise NotImplementedError
 
-    def motion(self, x: Vector, dt_s: Real, args: Any) -> Vector:
+    def motion(self, x: Vector, dt_s: Real, args: Arguments) -> Vector:
         """Return what the model gives for a state: its rates, or the next state."""
         raise NotImplementedError
 
@@ -82,10 +82,13 @@ class Continuous(Process):
         self.layout, self.args, self.order = layout, args, order
         self._rates, self._noise_density, self._jacobian = rates, noise_density, jacobian
 
-    def derivative(self, x: Vector, args: Any) -> Vector:
+    def derivative(self, x: Vector, args: Arguments) -> Vector:
         return lift_all(self.layout.state(merged_paths(self._rates, self.layout.of(x), *args)))
 
-    def motion(self, x: Vector, dt_s: Real, args: Any) -> Vector:
+    def density(self, x: Vector, args: Arguments) -> Vector:
+        return self.layout.error(merged_paths(self._noise_density, self.layout.of(x), *args))
+
+    def motion(self, x: Vector, dt_s: Real, args: Arguments) -> Vector:
         return self.derivative(x, args)
 
     @cached_property
@@ -95,10 +98,10 @@ class Continuous(Process):
         return [k for k, rate in enumerate(self.derivative(x, args)) if not rate.equals(0)]
 
     @kernel
-    def step(self, x: Vector, dt_s: Real, args: Any, integrator: int, work: Any) -> None:
+    def step(self, x: Vector, dt_s: Real, args: Arguments, integrator: int, work: Any) -> None:
         integrate(self, integrator, x, dt_s, args, work)
 
-    def slopes(self, x: Vector, args: Any) -> Matrix:
+    def slopes(self, x: Vector, args: Arguments) -> Matrix:
         """Return d rates / d state among the estimated blocks."""
         if self._jacobian is None:
             matrix = jacobian(self.derivative(x, args), x)
@@ -109,7 +112,7 @@ class Continuous(Process):
                 matrix[self.layout.values[name]] = matrix[:, self.layout.values[name]] = lift(0.0)
         return matrix
 
-    def transition(self, before: Vector, after: Vector, dt_s: Real, args: Any) -> Matrix:
+    def transition(self, before: Vector, after: Vector, dt_s: Real, args: Arguments) -> Matrix:
         middle = before + 0.5 * self.layout.change(after, before)
         slopes = self.slopes(middle, args)
         series = identity = lift_all(np.eye(self.layout.stored))
@@ -117,21 +120,22 @@ class Continuous(Process):
             series = identity + product(slopes, series) * (dt_s / term)
         return self._in_errors(series, before, after)
 
-    def noise(self, x: Vector, dt_s: Real, args: Any) -> Matrix:
+    def noise(self, x: Vector, dt_s: Real, args: Arguments) -> Matrix:
         """Integrate the noise exactly along chains of plain integrators, such as acceleration to position."""
         layout = self.layout
-        density = np.diag(layout.error(merged_paths(self._noise_density, layout.of(x), *args)))
+        density = np.diag(self.density(x, args))
         slopes = self._in_errors(self.slopes(x, args), x, x)
         chain = np.array([[float(slope.equals(1)) for slope in row] for row in slopes])
         powers = [np.linalg.matrix_power(chain, k) / math.factorial(k) for k in range(4)]
         powers = [power for power in powers if power.any()]
         if np.linalg.matrix_power(chain, layout.size).any():  # a loop, not a chain
             powers = powers[:1]
-        return sum(
+        terms = (
             product(product(left, density), right.T) * (dt_s ** (i + j + 1) / (i + j + 1))
             for i, left in enumerate(powers)
             for j, right in enumerate(powers)
         )
+        return sum(terms, np.zeros(density.shape))
 
 
 class Discrete(Process):
@@ -149,15 +153,15 @@ class Discrete(Process):
     ) -> None:
         self.layout, self.args, self._step, self._noise = layout, args, step, noise
 
-    def motion(self, x: Vector, dt_s: Real, args: Any) -> Vector:
+    def motion(self, x: Vector, dt_s: Real, args: Arguments) -> Vector:
         unchanged = {name: x[where] for name, where in self.layout.values.items()}
         return self.layout.state(merged_paths(lambda: unchanged | self._step(self.layout.of(x), dt_s, *args)))
 
-    def step(self, x: Vector, dt_s: Real, args: Any, integrator: int, work: Any) -> None:
+    def step(self, x: Vector, dt_s: Real, args: Arguments, integrator: int, work: Any) -> None:
         x[:] = self.motion(x, dt_s, args)
 
-    def transition(self, before: Vector, after: Vector, dt_s: Real, args: Any) -> Matrix:
+    def transition(self, before: Vector, after: Vector, dt_s: Real, args: Arguments) -> Matrix:
         return self._in_errors(jacobian(self.motion(before, dt_s, args), before), before, after)
 
-    def noise(self, x: Vector, dt_s: Real, args: Any) -> Matrix:
+    def noise(self, x: Vector, dt_s: Real, args: Arguments) -> Matrix:
         return lift_all(merged_paths(self._noise, self.layout.of(x), dt_s, *args))

@@ -10,10 +10,13 @@ from typing import Any
 import numpy as np
 
 from ..lang import Matrix, Real, kernel, real
+from ..lang.structs import Field
 from ..linalg.symmetric import clear_row_and_column, copy_matrix, subtract_squares
 from ..linalg.vectors import add_scaled, clear_matrix, set_scaled, set_zero
 from ..linalg.views import as_rows
 from ..status import Status, Verdict
+from . import gate
+from .interfaces import FilterState, Log, Work
 
 SIGNIFICANCE = 0.05
 _NO_GATE = 1e150
@@ -39,7 +42,7 @@ def weights_field(most_rows: int) -> Any:
     return real("The inverse of the innovations' covariance.", (most_rows, most_rows), padded=True)
 
 
-def screening_fields(most_rows: int) -> dict[str, Any]:
+def screening_fields(most_rows: int) -> dict[str, Field]:
     return {
         "pivot_row": real(shape=most_rows, padded=True),
         "weighted": real("The weights times the innovations.", most_rows, padded=True),
@@ -53,7 +56,7 @@ class Screening:
         self.limits = np.array([0.0] + [chi_square_limit(k) for k in range(1, most_rows + 1)])
 
     @kernel
-    def fuse(self, state: Any, log: Any) -> int:
+    def fuse(self, state: FilterState, log: Log) -> int:
         """Fuse all in the hope that all are good. If together they are not, go back and leave out the bad."""
         work = state.work
         if log.record_count + work.pending_count > len(log.records):
@@ -70,7 +73,7 @@ class Screening:
         return status
 
     @kernel
-    def _agree(self, work: Any, log: Any) -> bool:
+    def _agree(self, work: Work, log: Log) -> bool:
         """The sequential innovations are independent, so their squares add up to the collective distance."""
         distance, degrees = 0.0, 0
         for k in range(work.pending_count):
@@ -81,7 +84,7 @@ class Screening:
         return distance <= self.limits[degrees]
 
     @kernel
-    def _invert_innovation_covariance(self, matrix: Matrix, work: Any, log: Any) -> None:
+    def _invert_innovation_covariance(self, matrix: Matrix, work: Work, log: Log) -> None:
         """Fill `work.weights`, which takes the place of `work.prior`."""
         rows, weights = self.rows(work), work.weights
         clear_matrix(weights)
@@ -102,7 +105,7 @@ class Screening:
 
 
 @kernel
-def _eliminate(matrix: Matrix, k: int, work: Any) -> Real:
+def _eliminate(matrix: Matrix, k: int, work: Work) -> Real:
     """Take the Schur complement of element k, and return that element's inverse. Its row stays in `pivot_row`."""
     inverse = 1.0 / matrix[k, k]
     set_scaled(work.pivot_row, 1.0, matrix[k])
@@ -111,13 +114,13 @@ def _eliminate(matrix: Matrix, k: int, work: Any) -> Real:
 
 
 @kernel
-def _reject_outliers(work: Any, gate_sigma: Real, log: Any) -> None:
+def _reject_outliers(work: Work, gate_sigma: Real, log: Log) -> None:
     """Leave out the measurement that differs most from what the others predict, until none fails the gate."""
     weights, weighted, count, most = work.weights, work.weighted, work.pending_count, math.inf
     for _ in range(count):
         if most > _GROSS_SIGMA * _GROSS_SIGMA:
             _weigh_innovations(work)
-        worst, most = -1, gate_sigma * gate_sigma
+        worst, most = -1, gate.limit(1.0, gate_sigma)
         for i in range(count):
             if not work.pending[i].excluded and weighted[i] * weighted[i] > most * weights[i, i] > 0.0:
                 worst, most = i, weighted[i] * weighted[i] / weights[i, i]
@@ -132,7 +135,7 @@ def _reject_outliers(work: Any, gate_sigma: Real, log: Any) -> None:
 
 
 @kernel
-def _weigh_innovations(work: Any) -> None:
+def _weigh_innovations(work: Work) -> None:
     set_zero(work.weighted)
     for j in range(work.pending_count):
         if not work.pending[j].excluded:

@@ -4,13 +4,16 @@ from typing import Any
 
 import numpy as np
 
-from ..lang import MACHINE, Matrix, Real, Vector, kernel, real, view, where
+from ..dynamics.process import Process
+from ..lang import MACHINE, Arguments, Matrix, Real, Struct, Vector, kernel, real, view, where
 from ..linalg.lanes import lane, shifted_down, sum_packs, sums_to_end, zeros_like
+from ..linalg.sparse import Rows, SparseMatrix
 from ..linalg.triangular import Factor, RootRows, UnitRows, push_factors, stack_field
 from ..linalg.vectors import add_scaled, clear_matrix, set_scaled, set_zero
 from ..linalg.views import blocked, chunks, diagonal_octets, groups, octets, packed, tile_squares, tiled_among
 from ..status import Status
 from .covariance import add_noise
+from .interfaces import Work
 
 _ROTATIONS = {
     "weighted_shares": "Each row's part in P h'.",
@@ -28,10 +31,10 @@ class Triangular:
         vectors = {name: real(shape=size, padded=True) for name in ("cross", "column", "shares")}
         self.work_fields = {"stack": stack_field(stack_rows, size), **vectors}
 
-    def forget(self, work: Any) -> None:
+    def forget(self, work: Work) -> None:
         pass
 
-    def settle(self, matrix: Matrix, work: Any) -> None:
+    def settle(self, matrix: Matrix, work: Work) -> None:
         pass
 
 
@@ -55,12 +58,12 @@ class Factored(Triangular):
         matrix[index, index] = variance * self.rows.scale(variance) if variance != 0.0 else 0.0
 
     @kernel
-    def reset(self, matrix: Matrix, variances: Vector, work: Any) -> None:
+    def reset(self, matrix: Matrix, variances: Vector, work: Work) -> None:
         for i in range(len(matrix)):
             self._set_alone(matrix, i, variances[i])
 
     @kernel
-    def assign(self, matrix: Matrix, covariance: Matrix, work: Any) -> bool:
+    def assign(self, matrix: Matrix, covariance: Matrix, work: Work) -> bool:
         work.stack.count = 0
         is_valid = push_factors(work.stack, covariance)
         if is_valid:
@@ -68,7 +71,7 @@ class Factored(Triangular):
         return is_valid
 
     @kernel
-    def restart(self, matrix: Matrix, index: int, variance: Real, work: Any) -> None:
+    def restart(self, matrix: Matrix, index: int, variance: Real, work: Work) -> None:
         weight = self.rows.weight(matrix[index, index])
         for k in range(index + 1):
             matrix[k, index] = 0.0
@@ -77,20 +80,20 @@ class Factored(Triangular):
         self.rows.add_row(matrix, weight, work.column)
 
     @kernel
-    def widen(self, matrix: Matrix, index: int, variance: Real, work: Any) -> None:
+    def widen(self, matrix: Matrix, index: int, variance: Real, work: Work) -> None:
         set_zero(work.column)
         work.column[index] = 1.0
         self.rows.add_row(matrix, variance, work.column)
 
     @kernel
-    def element(self, matrix: Matrix, i: int, j: int, work: Any) -> Real:
+    def element(self, matrix: Matrix, i: int, j: int, work: Work) -> Real:
         result = 0.0
         for k in range(min(i, j) + 1):
             result += self.rows.weight(matrix[k, k]) * matrix[k, i] * matrix[k, j]
         return result
 
     @kernel
-    def expand(self, matrix: Matrix, first: int, result: Matrix, work: Any) -> None:
+    def expand(self, matrix: Matrix, first: int, result: Matrix, work: Work) -> None:
         strips, column, weighted = packed(matrix), work.column, work.weighted_shares
         for i in range(len(result)):
             for k in range(first + i + 1):
@@ -104,7 +107,7 @@ class Factored(Triangular):
                 result[i, j] = result[j, i] = column[first + j]
 
     @kernel
-    def find_cross(self, matrix: Matrix, rows: Any, row: Any, work: Any) -> Vector:
+    def find_cross(self, matrix: Matrix, rows: Rows, row: Struct, work: Work) -> Vector:
         rows.dots(row, matrix, work.shares)
         set_zero(work.cross)
         for k in range(len(matrix)):
@@ -113,7 +116,14 @@ class Factored(Triangular):
 
     @kernel
     def propagate(
-        self, matrix: Matrix, transition: Any, process: Any, x: Vector, dt_s: Real, args: Any, work: Any
+        self,
+        matrix: Matrix,
+        transition: SparseMatrix,
+        process: Process,
+        x: Vector,
+        dt_s: Real,
+        args: Arguments,
+        work: Work,
     ) -> int:
         """Thornton's update."""
         stack, stack.count = work.stack, len(matrix)
@@ -127,7 +137,7 @@ class Factored(Triangular):
         return Status.OK
 
     @kernel
-    def project(self, matrix: Matrix, rows: Any, row: Any, work: Any) -> Real:
+    def project(self, matrix: Matrix, rows: Rows, row: Struct, work: Work) -> Real:
         shares, weighted, terms = octets(work.shares), octets(work.weighted_shares), zeros_like(octets(work.shares)[0])
         for g in range(len(shares)):  # first, so that the divisions run beside the products
             weighted[g] = self._weights(diagonal_octets(matrix)[g])
@@ -142,7 +152,7 @@ class Factored(Triangular):
 
     @kernel
     def absorb(
-        self, matrix: Matrix, correction: Vector, innovation: Real, projected: Real, noise: Real, work: Any
+        self, matrix: Matrix, correction: Vector, innovation: Real, projected: Real, noise: Real, work: Work
     ) -> int:
         variance, inverse = noise, self.inverse(noise)
         for g in range(len(octets(work.shares)) - 1, -1, -1):
@@ -223,7 +233,7 @@ def _rotate(block: Vector, cross: Real, rotations: tuple[Vector, Vector, Vector]
 
 
 @kernel
-def push_noise(spread: Matrix, process: Any, x: Vector, dt_s: Real, args: Any, work: Any) -> bool:
+def push_noise(spread: Matrix, process: Process, x: Vector, dt_s: Real, args: Arguments, work: Work) -> bool:
     """Push the rows of `spread` plus the process noise. Says whether that sum is positive semi-definite."""
     add_noise(spread, process, x, dt_s, args)
     return push_factors(work.stack, spread)

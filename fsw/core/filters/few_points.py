@@ -5,10 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from ..lang import MACHINE, Matrix, Real, Vector, kernel, maximum, real
+from ..dynamics.process import Process
+from ..lang import MACHINE, Arguments, Matrix, Real, Vector, kernel, maximum, real
 from ..linalg.lanes import gathered, numbers_in
 from ..linalg.views import abreast, groups, packed
+from ..sensors.sensor import Sensor
 from ..status import Status
+from .few_states import FewFactors
+from .interfaces import FilterState, Work
+from .settings import FilterSettings
 from .sigma_points import UnscentedPoints
 
 MOST_READINGS = 4  # of a sensor whose update is written out
@@ -27,7 +32,7 @@ class Points:
         self.total = 1 + count * (1 if is_affine else 2)
 
     @kernel
-    def visit(self, state: Any, args: Any) -> None:
+    def visit(self, state: FilterState, args: Arguments) -> None:
         work = state.work
         work.origin, distance = state.x, self._distance(state.config)
         self._lay_out(packed(work.offsets), state.matrix)
@@ -37,7 +42,7 @@ class Points:
                 self.function.keep_centre(work.points[0], work)
             self._keep_deviations(packed(work.deviations)[g], work)
 
-    def _distance(self, config: Any) -> Real:
+    def _distance(self, config: FilterSettings) -> Real:
         return _AFFINE_DISTANCE if self.is_affine else np.sqrt(self.rule.weights(config)[0])
 
     def _lay_out(self, offsets: Matrix, root: Matrix) -> None:
@@ -46,10 +51,10 @@ class Points:
         for g, first in enumerate(range(0, self.total, MACHINE.lanes)):
             offsets[g] = [gathered(column) for column in points[first : first + MACHINE.lanes].T]
 
-    def _keep_deviations(self, packs: Vector, work: Any) -> None:
+    def _keep_deviations(self, packs: Vector, work: Work) -> None:
         packs[: self.outputs] = self.function.deviation(work.points[0], work)
 
-    def moments(self, deviations: Matrix, config: Any) -> tuple[Vector, Matrix, Vector]:
+    def moments(self, deviations: Matrix, config: FilterSettings) -> tuple[Vector, Matrix, Vector]:
         """Return the mean, and the weighted rows that sum to the covariance: the slopes first, the mean last.
 
         `deviations` has a row for each of the function's numbers, or for each pack of them.
@@ -66,7 +71,7 @@ class Points:
 
 
 class FewUnscentedPoints(UnscentedPoints):
-    def __init__(self, process: Any, sensors: list[Any], most_rows: int) -> None:
+    def __init__(self, process: Process, sensors: list[Sensor], most_rows: int) -> None:
         super().__init__(process, sensors, most_rows)
         size = process.layout.size
         self.points = Points(self.motion, self.rule, size, size, process.is_affine)
@@ -76,7 +81,7 @@ class FewUnscentedPoints(UnscentedPoints):
         }
 
     @kernel
-    def predict(self, state: Any, form: Any, dt_s: Real, args: Any) -> int:
+    def predict(self, state: FilterState, form: FewFactors, dt_s: Real, args: Arguments) -> int:  # type: ignore[override]
         self.points.visit(state, (dt_s, state.config.integrator, args))
         deviations = abreast(state.work.deviations)
         self._move(state, deviations)
@@ -90,13 +95,15 @@ class FewUnscentedPoints(UnscentedPoints):
                 return Status.COVARIANCE_REPAIRED if attempt else Status.OK
         return Status.NUMERICAL_FAILURE
 
-    def _move(self, state: Any, deviations: Matrix) -> None:
+    def _move(self, state: FilterState, deviations: Matrix) -> None:
         mean = self.points.moments(deviations, state.config)[0]
         state.x = self.motion.moved(state.work, numbers_in(mean, self.points.count))
 
     def _assemble(
-        self, state: Any, root: Matrix, deviations: Matrix, form: Any, step: tuple, least_weight: Real
+        self, state: FilterState, root: Matrix, deviations: Matrix, form: FewFactors, step: tuple, least_weight: Real
     ) -> tuple:
         _, rows, weights = self.points.moments(deviations[: len(root)], state.config)
-        weights = [*weights[:-1], weights[-1] if self.points.is_affine else maximum(weights[-1], least_weight)]
+        weights = np.array(
+            [*weights[:-1], weights[-1] if self.points.is_affine else maximum(weights[-1], least_weight)]
+        )
         return form.assemble(root, rows, weights, self.process.noise(state.x, *step))

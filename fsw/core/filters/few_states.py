@@ -4,13 +4,16 @@ from typing import Any
 
 import numpy as np
 
-from ..lang import Matrix, Real, Vector, kernel, pick
+from ..dynamics.process import Process
+from ..lang import Arguments, Matrix, Real, Struct, Vector, kernel, pick
 from ..linalg.lanes import as_packs
 from ..linalg.small import gram_schmidt, weighted_rows, weighted_sum
+from ..linalg.sparse import Rows, SparseMatrix
 from ..linalg.views import packed
 from ..status import Status
 from .covariance import Covariance
 from .factored import UD, Factored, SquareRoot
+from .interfaces import Work
 
 MOST_STATES = 6
 
@@ -23,7 +26,7 @@ class FewFactors(Factored):
         for k, row in enumerate(rows):
             matrix[k, k:] = row[k : len(matrix)]
 
-    def expand(self, matrix: Matrix, first: int, result: Matrix, work: Any) -> None:
+    def expand(self, matrix: Matrix, first: int, result: Matrix, work: Work) -> None:
         rows, weights = np.triu(matrix), self.weights(matrix)
         lower = np.tril((rows.T * weights) @ rows)
         whole = lower + np.tril(lower, -1).T
@@ -32,12 +35,21 @@ class FewFactors(Factored):
 
     @kernel
     def propagate(
-        self, matrix: Matrix, transition: Any, process: Any, x: Vector, dt_s: Real, args: Any, work: Any
+        self,
+        matrix: Matrix,
+        transition: SparseMatrix,
+        process: Process,
+        x: Vector,
+        dt_s: Real,
+        args: Arguments,
+        work: Work,
     ) -> int:
         is_noise = self._propagate(matrix, packed(matrix), transition, work, process, (x, dt_s, args))
         return Status.OK if is_noise else Status.NUMERICAL_FAILURE
 
-    def _propagate(self, matrix: Matrix, packs: Matrix, transition: Any, work: Any, process: Any, step: tuple) -> Any:
+    def _propagate(
+        self, matrix: Matrix, packs: Matrix, transition: SparseMatrix, work: Work, process: Process, step: tuple
+    ) -> Any:
         rows, weights = np.triu(matrix), self.weights(matrix)
         columns = np.array([as_packs(column) for column in transition.load(work.transition).T])
         return self.assemble(packs, rows @ columns, weights, process.noise(*step))[0]
@@ -51,14 +63,14 @@ class FewFactors(Factored):
         packs.T[:], is_sum = gram_schmidt(rows, weights, noise_rows, noise_weights, self.rows.scale)
         return is_noise, is_sum
 
-    def project(self, matrix: Matrix, rows: Any, row: Any, work: Any) -> Real:
+    def project(self, matrix: Matrix, rows: Rows, row: Struct, work: Work) -> Real:
         upper, weights = np.triu(matrix), self.weights(matrix)
         work.shares = shares = upper @ rows.spread(row, len(matrix))
         work.weighted_shares = weights * shares
         return weighted_sum(work.weighted_shares, shares)
 
     def absorb(
-        self, matrix: Matrix, correction: Vector, innovation: Real, projected: Real, noise: Real, work: Any
+        self, matrix: Matrix, correction: Vector, innovation: Real, projected: Real, noise: Real, work: Work
     ) -> int:
         rows, cross, variance = self.rotated(np.triu(matrix), work.weighted_shares, work.shares, noise)
         self.store(matrix, rows)

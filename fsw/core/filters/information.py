@@ -5,15 +5,17 @@ be invertible.
 """
 
 import math
-from typing import Any
 
 import numpy as np
 
-from ..lang import Matrix, Real, Vector, kernel
+from ..dynamics.process import Process
+from ..lang import Arguments, Matrix, Real, Struct, Vector, kernel
+from ..linalg.sparse import Rows, SparseMatrix
 from ..linalg.triangular import RootRows, push, push_factors, solve, solve_transposed
 from ..linalg.vectors import add_scaled, clear_matrix, set_zero
 from ..status import Status
 from .factored import Triangular, push_noise
+from .interfaces import Work
 
 _LEAST_VARIANCE = 1e-200
 _LEAST_NOISE_SHARE = 1e-24
@@ -26,13 +28,13 @@ class Information(Triangular):
         super().__init__(size, size)
 
     @kernel
-    def reset(self, matrix: Matrix, variances: Vector, work: Any) -> None:
+    def reset(self, matrix: Matrix, variances: Vector, work: Work) -> None:
         clear_matrix(matrix)
         for i in range(len(matrix)):
             matrix[i, i] = _root_information(variances[i])
 
     @kernel
-    def assign(self, matrix: Matrix, covariance: Matrix, work: Any) -> bool:
+    def assign(self, matrix: Matrix, covariance: Matrix, work: Work) -> bool:
         work.stack.count = 0
         if not push_factors(work.stack, covariance) or work.stack.count < len(matrix):
             return False
@@ -45,7 +47,7 @@ class Information(Triangular):
         return True
 
     @kernel
-    def restart(self, matrix: Matrix, index: int, variance: Real, work: Any) -> None:
+    def restart(self, matrix: Matrix, index: int, variance: Real, work: Work) -> None:
         _unit_vector(work.shares, index)
         _blur(matrix, work.shares, math.inf, work)
         for k in range(len(matrix)):
@@ -55,40 +57,47 @@ class Information(Triangular):
         self.rows.add_row(matrix, 1.0 / max(variance, _LEAST_VARIANCE), work.column)
 
     @kernel
-    def widen(self, matrix: Matrix, index: int, variance: Real, work: Any) -> None:
+    def widen(self, matrix: Matrix, index: int, variance: Real, work: Work) -> None:
         if variance > 0.0:
             _unit_vector(work.shares, index)
             _blur(matrix, work.shares, variance, work)
             self._triangularise(matrix, work)
 
     @kernel
-    def _triangularise(self, matrix: Matrix, work: Any) -> None:
+    def _triangularise(self, matrix: Matrix, work: Work) -> None:
         work.stack.count = 0
         for k in range(len(matrix)):
             push(work.stack, 1.0, matrix[k], 0)
         self.rows.triangularise(matrix, work.stack)
 
     @kernel
-    def element(self, matrix: Matrix, i: int, j: int, work: Any) -> Real:
+    def element(self, matrix: Matrix, i: int, j: int, work: Work) -> Real:
         _covariance_column(matrix, j, work.column)
         return work.column[i]
 
     @kernel
-    def expand(self, matrix: Matrix, first: int, result: Matrix, work: Any) -> None:
+    def expand(self, matrix: Matrix, first: int, result: Matrix, work: Work) -> None:
         for j in range(len(result)):
             _covariance_column(matrix, first + j, work.column)
             for i in range(j, len(result)):
                 result[i, j] = result[j, i] = work.column[first + i]
 
     @kernel
-    def find_cross(self, matrix: Matrix, rows: Any, row: Any, work: Any) -> Vector:
+    def find_cross(self, matrix: Matrix, rows: Rows, row: Struct, work: Work) -> Vector:
         self.project(matrix, rows, row, work)
         solve(matrix, work.cross)
         return work.cross
 
     @kernel
     def propagate(
-        self, matrix: Matrix, transition: Any, process: Any, x: Vector, dt_s: Real, args: Any, work: Any
+        self,
+        matrix: Matrix,
+        transition: SparseMatrix,
+        process: Process,
+        x: Vector,
+        dt_s: Real,
+        args: Arguments,
+        work: Work,
     ) -> int:
         """R = R inverse(F), then one independent noise input at a time."""
         work.prior = transition.load(work.transition)
@@ -103,7 +112,7 @@ class Information(Triangular):
         return Status.OK
 
     @kernel
-    def project(self, matrix: Matrix, rows: Any, row: Any, work: Any) -> Real:
+    def project(self, matrix: Matrix, rows: Rows, row: Struct, work: Work) -> Real:
         for k in range(len(matrix)):
             _unit_vector(work.column, k)
             work.shares[k] = work.cross[k] = rows.dot(row, work.column)
@@ -112,7 +121,7 @@ class Information(Triangular):
 
     @kernel
     def absorb(
-        self, matrix: Matrix, correction: Vector, innovation: Real, projected: Real, noise: Real, work: Any
+        self, matrix: Matrix, correction: Vector, innovation: Real, projected: Real, noise: Real, work: Work
     ) -> int:
         solve(matrix, work.cross)
         add_scaled(correction, innovation / (projected + noise), work.cross)
@@ -147,7 +156,7 @@ def _covariance_column(matrix: Matrix, index: int, column: Vector) -> None:
 
 
 @kernel
-def _blur(matrix: Matrix, direction: Vector, variance: Real, work: Any) -> None:
+def _blur(matrix: Matrix, direction: Vector, variance: Real, work: Work) -> None:
     """Add noise along one direction to a factor that need not be triangular, in Potter's manner."""
     seen, pulled = work.column, work.cross
     set_zero(pulled)

@@ -2,16 +2,18 @@
 
 from typing import Any
 
-from ..lang import Real, Vector, kernel, nested, real, struct
+from ..dynamics.process import Process
+from ..lang import Arguments, Real, Vector, kernel, nested, real, struct
 from ..linalg.sparse import DenseRows, SparseMatrix, SparseRows
 from ..linalg.views import run_of
+from ..sensors.sensor import Sensor
 from ..status import Status
+from .interfaces import FilterState, Form, Work
+from .settings import FilterSettings
 
 
 class Jacobians:
-    """Every linearisation has `work_fields`, `accepts`, `predict`, `linearise`, `rows` and `products`."""
-
-    def __init__(self, process: Any, sensors: list[Any], most_rows: int) -> None:
+    def __init__(self, process: Process, sensors: list[Sensor], most_rows: int) -> None:
         size, stored = process.layout.size, process.layout.stored
         self.process = process
         self.transition = SparseMatrix(process.transition(*process.placeholders()))
@@ -24,33 +26,34 @@ class Jacobians:
             "rows": nested(row, shape=most_rows),
         }
 
-    def accepts(self, config: Any) -> Any:
-        return True
+    def conditions(self, config: FilterSettings) -> dict[str, bool]:
+        return {}
 
     @kernel
-    def predict(self, state: Any, form: Any, dt_s: Real, args: Any) -> int:
+    def predict(self, state: FilterState, form: Form, dt_s: Real, args: Arguments) -> int:
         work = state.work
         work.before = state.x
         self.process.advance(state.x, dt_s, args, state.config.integrator, work)
         self._find_transition(work, state.x, dt_s, args)
         return form.propagate(state.matrix, self.transition, self.process, state.x, dt_s, args, work)
 
-    def _find_transition(self, work: Any, after: Vector, dt_s: Real, args: Any) -> None:
+    def _find_transition(self, work: Work, after: Vector, dt_s: Real, args: Arguments) -> None:
         self.transition.store(work.transition, self.process.transition(work.before, after, dt_s, args))
 
     @kernel
-    def rows(self, work: Any) -> Any:
+    def rows(self, work: Work) -> Any:
         return work.rows
 
     @kernel
-    def linearise(self, state: Any, form: Any, x: Vector, sensor: Any, args: Any, measured: Vector, first: int) -> int:
-        """Fill the rows from `first` on, and their innovations, for a measurement about the state x."""
+    def linearise(
+        self, state: FilterState, form: Form, x: Vector, sensor: Sensor, args: Arguments, measured: Vector, first: int
+    ) -> int:
         work = state.work
         rows, pending = run_of(work.rows[first], sensor.size), run_of(work.pending[first], sensor.size)
         self.fill(rows, pending, x, sensor, args, measured)
         return Status.OK
 
-    def fill(self, rows: Any, pending: Any, x: Vector, sensor: Any, args: Any, measured: Vector) -> None:
+    def fill(self, rows: Any, pending: Any, x: Vector, sensor: Sensor, args: Arguments, measured: Vector) -> None:
         predicted, gradients = sensor.linearised(x, args)
         innovations = sensor.minus(measured, predicted)
         for row, entry, innovation, gradient in zip(rows, pending, innovations, gradients, strict=True):

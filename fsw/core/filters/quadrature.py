@@ -8,11 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from ..lang import Matrix, Real, Vector, integer, kernel, nested, real, struct
-from ..lang.structs import MOST_LANES
+from ..lang import Arguments, Matrix, Real, Vector, integer, kernel, nested, real, struct
+from ..lang.structs import MOST_LANES, Field
 from ..linalg.symmetric import add_outer, add_squares, add_squares_below, mirror
 from ..linalg.vectors import add_scaled, clear_matrix, set_sum_and_difference, set_zero
 from ..linalg.views import abreast, groups, tiled
+from .interfaces import Work
+from .settings import FilterSettings
 
 _PAIRS = MOST_LANES // 2  # of axes at a time; each gives two directions
 
@@ -27,7 +29,7 @@ class Unscented:
     def __init__(self, size: int) -> None:
         self.size = size
 
-    def moment_fields(self, outputs: int) -> dict[str, Any]:
+    def moment_fields(self, outputs: int) -> dict[str, Field]:
         return {
             "slopes": real("By each row of the covariance's square root.", (self.size, outputs), padded=True),
             "bends": real(shape=(self.size, outputs), padded=True),
@@ -37,20 +39,23 @@ class Unscented:
             "mean_weight": real(),
         }
 
-    def work_fields(self) -> dict[str, Any]:
+    def work_fields(self) -> dict[str, Field]:
         return {}
 
-    def accepts(self, config: Any) -> Any:
-        return self.size + config.unscented_kappa > 0.0
+    def conditions(self, config: FilterSettings) -> dict[str, bool]:
+        sentence = f"unscented_kappa above minus the number of states, which is {self.size}"
+        return {sentence: self.size + config.unscented_kappa > 0.0}
 
-    def weights(self, config: Any) -> tuple[Real, Real, Real]:
+    def weights(self, config: FilterSettings) -> tuple[Real, Real, Real]:
         """Return the square of the axis points' distance, the weight of a bend, and that of the mean."""
         alpha_squared = config.unscented_alpha**2
         distance_squared = alpha_squared * (self.size + config.unscented_kappa)
         return distance_squared, 1.0 / distance_squared, config.unscented_beta - alpha_squared
 
     @kernel
-    def along_axes(self, function: Any, root: Matrix, config: Any, work: Any, args: Any, moments: Any) -> None:
+    def along_axes(
+        self, function: Any, root: Matrix, config: FilterSettings, work: Work, args: Arguments, moments: Any
+    ) -> None:
         distance_squared, moments.bend_weight, moments.mean_weight = self.weights(config)
         function.centre(work, args)
         for g in range(groups(self.size)):
@@ -62,7 +67,9 @@ class Unscented:
             add_scaled(moments.mean, moments.bend_weight, moments.bends[k])
 
     @kernel
-    def integrate(self, function: Any, root: Matrix, config: Any, work: Any, args: Any, moments: Any) -> None:
+    def integrate(
+        self, function: Any, root: Matrix, config: FilterSettings, work: Work, args: Arguments, moments: Any
+    ) -> None:
         self.along_axes(function, root, config, work, args, moments)
 
     @kernel
@@ -92,28 +99,30 @@ class Cubature(Unscented):
     covariance never passes through a sum of squares.
     """
 
-    def moment_fields(self, outputs: int) -> dict[str, Any]:
+    def moment_fields(self, outputs: int) -> dict[str, Field]:
         return super().moment_fields(outputs) | {
             "excess": real("What the points between the axes add to the slopes.", (self.size, outputs), padded=True),
             "pair_slopes": real(shape=(MOST_LANES, outputs), padded=True),
             "pair_bends": real(shape=(MOST_LANES, outputs), padded=True),
         }
 
-    def work_fields(self) -> dict[str, Any]:
+    def work_fields(self) -> dict[str, Field]:
         pair = struct("Pair", {"first": integer(), "second": integer()})
         return {
             "directions": real(shape=(MOST_LANES, self.size), padded=True),
             "pairs": nested(pair, shape=_PAIRS),
         }
 
-    def accepts(self, config: Any) -> Any:
-        return True
+    def conditions(self, config: FilterSettings) -> dict[str, bool]:
+        return {}
 
-    def weights(self, config: Any) -> tuple[Real, Real, Real]:
+    def weights(self, config: FilterSettings) -> tuple[Real, Real, Real]:
         return self.size + 2.0, (4.0 - self.size) / (self.size + 2.0) ** 2, -1.0
 
     @kernel
-    def integrate(self, function: Any, root: Matrix, config: Any, work: Any, args: Any, moments: Any) -> None:
+    def integrate(
+        self, function: Any, root: Matrix, config: FilterSettings, work: Work, args: Arguments, moments: Any
+    ) -> None:
         self.along_axes(function, root, config, work, args, moments)
         clear_matrix(moments.excess)
         first, second, remaining = 0, 1, self.size * (self.size - 1) // 2

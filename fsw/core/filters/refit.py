@@ -10,10 +10,14 @@ import math
 from typing import Any
 
 from ..dynamics.integrators import Integrator
-from ..lang import Matrix, Real, Struct, Vector, flag, integer, kernel, nanoseconds, nested, real, struct
+from ..dynamics.process import Process
+from ..lang import Arguments, Matrix, Real, Struct, Vector, flag, integer, kernel, nanoseconds, nested, real, struct
 from ..linalg.sparse import DenseRows, SparseMatrix
 from ..linalg.views import clear, copy
+from ..sensors.sensor import Sensor
+from . import gate
 from .covariance import Covariance
+from .settings import FilterSettings
 
 
 class Reading(Struct):
@@ -32,9 +36,9 @@ class Refit:
     (config, reading). Each interval is one RK4 step. `config.gate_sigma` gates the readings anew in every pass.
     """
 
-    def __init__(self, process: Any, sensor: Any, sources: int, capacity: int) -> None:
+    def __init__(self, process: Process, sensor: Sensor, sources: int, capacity: int) -> None:
         self.process, self.sensor, self.layout, self.capacity = process, sensor, process.layout, capacity
-        size, stored = self.layout.size, self.layout.stored
+        layout, size, stored = self.layout, self.layout.size, self.layout.stored
         self.form, self.products = Covariance(size, sensor.size), DenseRows()
         self.transition = SparseMatrix(process.transition(*process.placeholders()))
 
@@ -44,9 +48,9 @@ class Refit:
             readings: Any = nested(Reading, shape=sources)
 
         class Track(Struct):
-            matrix: Matrix = real("The covariance.", (size, size), padded=True)
-            deviation: Vector = real("Of the estimate from the reference.", size, padded=True)
-            reference: Vector = real("The state about which all is linearised.", stored)
+            matrix: Matrix = layout.error_field("The covariance.", 2)
+            deviation: Vector = layout.error_field("Of the estimate from the reference.")
+            reference: Vector = layout.state_field("The state about which all is linearised.")
             squares: float = real("Sum of the normalised innovations' squares, over this pass.")
             fused: int = integer("How many they are.")
             misses: Any = integer("Each source's latest readings in a row that failed the gate.", sources)
@@ -90,7 +94,7 @@ class Refit:
         return self.epoch(window, window.newest)
 
     @kernel
-    def open(self, window: Any, time_ns: int, drive: Any, config: Any, work: Any) -> None:
+    def open(self, window: Any, time_ns: int, drive: Any, config: FilterSettings, work: Any) -> None:
         """Make sure that the newest epoch is at this time, and give it the drive. Costs one step at most."""
         if time_ns > self.newest(window).time_ns:
             if window.newest == self.capacity - 1:
@@ -121,7 +125,7 @@ class Refit:
         return False
 
     @kernel
-    def run(self, window: Any, time_ns: int, steps: int, config: Any, work: Any) -> bool:
+    def run(self, window: Any, time_ns: int, steps: int, config: FilterSettings, work: Any) -> bool:
         """Take at most so many steps. Say whether a pass has ended, which leaves `window.fit` at that time."""
         for _ in range(steps):
             if window.has_failed:
@@ -148,7 +152,7 @@ class Refit:
         track.reference, track.deviation = self.layout.plus(track.reference, shift), track.deviation - shift
 
     @kernel
-    def _retire(self, window: Any, config: Any, work: Any) -> None:
+    def _retire(self, window: Any, config: FilterSettings, work: Any) -> None:
         if window.cursor == 0 and window.is_returning:
             self._turn(window)
         self._step(window, window.prior, 0, config, work)
@@ -159,7 +163,7 @@ class Refit:
             window.cursor -= 1
 
     @kernel
-    def _step_back(self, window: Any, config: Any, work: Any) -> None:
+    def _step_back(self, window: Any, config: FilterSettings, work: Any) -> None:
         if window.cursor == 0:
             self._turn(window)
             return
@@ -181,7 +185,7 @@ class Refit:
         copy(window.fit, window.prior)
 
     @kernel
-    def _step(self, window: Any, track: Any, index: int, config: Any, work: Any) -> None:
+    def _step(self, window: Any, track: Any, index: int, config: FilterSettings, work: Any) -> None:
         """Fuse an epoch's readings, and go on to the next epoch if there is one."""
         epoch = self.epoch(window, index)
         copy(work.saved, track)
@@ -198,27 +202,27 @@ class Refit:
             self.form.propagate(track.matrix, self.transition, self.process, track.reference, dt_s, args, work)
         self._undo_if_unsound(window, track, work)
 
-    def _find_transition(self, work: Any, after: Vector, dt_s: Real, args: Any) -> None:
+    def _find_transition(self, work: Any, after: Vector, dt_s: Real, args: Arguments) -> None:
         self.transition.store(work.transition, self.process.transition(work.before, after, dt_s, args))
 
     @kernel
-    def _fuse(self, track: Any, reading: Reading, config: Any, work: Any) -> bool:
+    def _fuse(self, track: Any, reading: Reading, config: FilterSettings, work: Any) -> bool:
         self._linearise(work, track.reference, config, reading)
         has_passed = True
         for k in range(self.sensor.size):
             noise = reading.sigma[k] * reading.sigma[k]
             projected = self.form.project(track.matrix, self.products, work.rows[k], work)
             innovation = work.residuals[k] - self.products.dot(work.rows[k], track.deviation)
-            weighted = innovation / (projected + noise)
-            if innovation * weighted <= config.gate_sigma * config.gate_sigma:
+            normalised = innovation * (innovation / (projected + noise))
+            if gate.is_within(normalised, 1.0, config.gate_sigma):
                 self.form.absorb(track.matrix, track.deviation, innovation, projected, noise, work)
-                track.squares, track.fused = track.squares + innovation * weighted, track.fused + 1
+                track.squares, track.fused = track.squares + normalised, track.fused + 1
             else:
                 has_passed = False
         self.form.settle(track.matrix, work)
         return has_passed
 
-    def _linearise(self, work: Any, x: Vector, config: Any, reading: Reading) -> None:
+    def _linearise(self, work: Any, x: Vector, config: FilterSettings, reading: Reading) -> None:
         predicted, gradients = self.sensor.linearised(x, (config, reading))
         work.residuals = self.sensor.minus(reading.value[: self.sensor.size], predicted)
         for row, gradient in zip(work.rows, gradients, strict=True):

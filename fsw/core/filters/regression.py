@@ -1,20 +1,22 @@
 """From a measurement's moments over a rule's points to rows of partial derivatives with independent noise."""
 
-import math
 from typing import Any
 
 import numpy as np
 
 from ..lang import Matrix, Real, Vector, kernel, real
+from ..lang.structs import Field
 from ..linalg.lanes import zeros_like
 from ..linalg.symmetric import copy_matrix
 from ..linalg.triangular import eliminate
 from ..linalg.vectors import set_zero
 from ..linalg.views import abreast, packed, tiled
 from ..status import Status
+from . import gate
+from .interfaces import FilterState, Work
 
 
-def regression_fields(outputs: int) -> dict[str, Any]:
+def regression_fields(outputs: int) -> dict[str, Field]:
     return {
         "innovations": real(shape=outputs),
         "explained": real("The variance that the slopes account for.", outputs, padded=True),
@@ -25,7 +27,7 @@ def regression_fields(outputs: int) -> dict[str, Any]:
 
 
 @kernel
-def regress(state: Any, rule: Any, first: int, count: int) -> int:
+def regress(state: FilterState, rule: Any, first: int, count: int) -> int:
     """Fill the rows from `first` on, and their innovations, from `work.seen` and `work.innovations`."""
     work, seen, status = state.work, state.work.seen, Status.OK
     _sum_squares(work.explained, seen.slopes)
@@ -53,7 +55,7 @@ def _sum_squares(result: Vector, matrix: Matrix) -> None:
 
 
 @kernel
-def _factor_noise(work: Any, first: int, count: int, gate_sigma: Real) -> bool:
+def _factor_noise(work: Work, first: int, count: int, gate_sigma: Real) -> bool:
     """Add the measurement's own noise, and factor the sum into weighted rows in place. Says whether that can be.
 
     A number that is invalid, or an outlier, gets a row of zeros: it is not allowed to spread to the later ones.
@@ -61,12 +63,11 @@ def _factor_noise(work: Any, first: int, count: int, gate_sigma: Real) -> bool:
     noise, is_definite = work.noise, True
     for k in range(count):
         own, innovation = work.pending[first + k].noise, work.innovations[k]
-        limit = gate_sigma * gate_sigma * (work.explained[k] + noise[k, k] + own)
+        variance = work.explained[k] + noise[k, k] + own
         eliminate(noise[k], noise[k], k, noise, work.inverse_pivots, 0, k)
         pivot = work.pivots[k] = noise[k, k] + own
         is_definite &= not (pivot < 0.0 and own >= 0.0)
-        is_likely = innovation * innovation <= limit and abs(innovation) + work.explained[k] < math.inf
-        if is_likely and own >= 0.0 and 0.0 < pivot < math.inf:
+        if gate.is_fused(innovation, variance, own, gate_sigma) and pivot > 0.0:
             work.inverse_pivots[k] = 1.0 / pivot
         else:
             set_zero(noise[k])
@@ -86,7 +87,7 @@ def _solve_for_partials(root: Matrix, slopes: Matrix) -> None:
 
 
 @kernel
-def _fill_row(work: Any, first: int, k: int) -> None:
+def _fill_row(work: Work, first: int, k: int) -> None:
     """Take from the row and its innovation what the earlier ones' noise explains."""
     entry, row, innovation = work.pending[first + k], work.dense_rows[first + k].partials, work.innovations[k]
     for g in range(len(packed(row))):

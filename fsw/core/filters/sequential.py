@@ -1,13 +1,16 @@
 """Measurement updates, one scalar at a time, for any linearisation and any form of the covariance."""
 
-import math
-from typing import Any
+from typing import Any, cast
 
-from ..lang import Real, Struct, Vector, apart, choice, integer, kernel, real
+from ..lang import Arguments, Real, Struct, Vector, apart, choice, integer, kernel, real
+from ..layout import Layout
 from ..linalg.symmetric import copy_matrix
 from ..linalg.vectors import set_zero
 from ..linalg.views import abreast, chunks, groups, run_of
+from ..sensors.sensor import Sensor
 from ..status import Status, Verdict, worse
+from . import gate
+from .interfaces import FilterState, Form, Linearisation, Log
 from .jacobian import Jacobians
 from .shortcuts import shortcut
 
@@ -26,18 +29,25 @@ class Pending(Struct):
 class Sequential:
     """One filter: a linearisation and a form. `Filter` documents the methods."""
 
-    def __init__(self, layout: Any, linearisation: Any, form: Any) -> None:
+    def __init__(self, layout: Layout, linearisation: Linearisation, form: Form) -> None:
         self.layout, self.linearisation, self.form = layout, linearisation, form
         self.products = linearisation.products
         self.observe_each = self._observe_abreast if isinstance(linearisation, Jacobians) else self._observe_in_turn
 
     @kernel
-    def predict(self, state: Any, dt_s: Real, args: Any) -> int:
+    def predict(self, state: FilterState, dt_s: Real, args: Arguments) -> int:
         return self.linearisation.predict(state, self.form, dt_s, args)
 
     @kernel
     def observe(
-        self, state: Any, x: Vector, sensor: Any, args: Any, measured: Vector, noise: Vector, source: int
+        self,
+        state: FilterState,
+        x: Vector,
+        sensor: Sensor,
+        args: Arguments,
+        measured: Vector,
+        noise: Vector,
+        source: int,
     ) -> int:
         work = state.work
         first = work.pending_count
@@ -48,7 +58,7 @@ class Sequential:
         return self.linearisation.linearise(state, self.form, x, sensor, args, measured, first)
 
     @kernel
-    def _observe_in_turn(self, state: Any, sensor: Any, structs: Any, count: int, reading: Any) -> int:
+    def _observe_in_turn(self, state: FilterState, sensor: Sensor, structs: Any, count: int, reading: Any) -> int:
         status = Status.OK
         for k in range(count):
             measured, noise, source = reading(structs[k])
@@ -56,7 +66,7 @@ class Sequential:
         return status
 
     @apart
-    def _observe_abreast(self, state: Any, sensor: Any, structs: Any, count: int, reading: Any) -> int:
+    def _observe_abreast(self, state: FilterState, sensor: Sensor, structs: Any, count: int, reading: Any) -> int:
         work = state.work
         rows, pending = abreast(chunks(work.rows, sensor.size)), abreast(chunks(work.pending, sensor.size))
         for g in range(groups(count)):
@@ -64,13 +74,13 @@ class Sequential:
         work.pending_count = count * sensor.size
         return Status.OK
 
-    def _observe_one(self, rows: Any, pending: Any, x: Vector, sensor: Any, struct: Any, reading: Any) -> None:
+    def _observe_one(self, rows: Any, pending: Any, x: Vector, sensor: Sensor, struct: Any, reading: Any) -> None:
         measured, noise, source = reading(struct)
         _enter(pending, sensor, noise, source)
-        self.linearisation.fill(rows, pending, x, sensor, (struct,), measured)
+        cast(Jacobians, self.linearisation).fill(rows, pending, x, sensor, (struct,), measured)
 
     @kernel
-    def sweep(self, state: Any, gate_sigma: Real, log: Any) -> int:
+    def sweep(self, state: FilterState, gate_sigma: Real, log: Log) -> int:
         """Take each pending row through innovation, gate and fusion. `commit` makes the result the estimate."""
         work = state.work
         rows, status = self.linearisation.rows(work), Status.OK
@@ -84,7 +94,7 @@ class Sequential:
             variance = projected + entry.noise
             if variance < 0.0 <= entry.noise:
                 return Status.NUMERICAL_FAILURE
-            verdict = _gate(innovation, variance, entry.noise, gate_sigma)
+            verdict = gate.verdict(innovation, variance, entry.noise, gate_sigma)
             _note(record, entry, innovation, variance, verdict)
             if verdict == Verdict.FUSED:
                 absorbed = self.form.absorb(state.matrix, work.correction, innovation, projected, entry.noise, work)
@@ -92,7 +102,7 @@ class Sequential:
         return status
 
     @kernel
-    def commit(self, state: Any, log: Any) -> None:
+    def commit(self, state: FilterState, log: Log) -> None:
         self.form.settle(state.matrix, state.work)
         self._correct(state.x, state.work.correction)
         log.record_count += state.work.pending_count
@@ -102,7 +112,7 @@ class Sequential:
         x[:] = self.layout.plus(x, correction)
 
     @kernel
-    def fuse(self, state: Any, log: Any) -> int:
+    def fuse(self, state: FilterState, log: Log) -> int:
         if log.record_count + state.work.pending_count > len(log.records):
             return Status.BAD_INPUT
         status = self.sweep(state, state.config.gate_sigma, log)
@@ -110,7 +120,16 @@ class Sequential:
         return status
 
     @kernel
-    def update(self, state: Any, sensor: Any, args: Any, measured: Vector, noise: Vector, source: int, log: Any) -> int:
+    def update(
+        self,
+        state: FilterState,
+        sensor: Sensor,
+        args: Arguments,
+        measured: Vector,
+        noise: Vector,
+        source: int,
+        log: Log,
+    ) -> int:
         work, iterations = state.work, state.config.iterations
         if log.record_count + sensor.size > len(log.records):
             return Status.BAD_INPUT
@@ -137,20 +156,10 @@ class Sequential:
         return status
 
 
-def _enter(pending: Any, sensor: Any, noise: Vector, source: int) -> None:
+def _enter(pending: Any, sensor: Sensor, noise: Vector, source: int) -> None:
     for k, entry in enumerate(pending):
         entry.noise, entry.excluded = noise[k], Verdict.FUSED
         entry.sensor, entry.component, entry.source = sensor.number, k, source
-
-
-@kernel
-def _gate(innovation: Real, variance: Real, noise: Real, gate_sigma: Real) -> int:
-    """Each test is written so that a NaN fails it."""
-    if not (abs(innovation) < math.inf and variance < math.inf and noise >= 0.0):
-        return Verdict.INVALID
-    if not variance > 0.0:
-        return Verdict.UNINFORMATIVE
-    return Verdict.FUSED if innovation * innovation <= gate_sigma * gate_sigma * variance else Verdict.REJECTED
 
 
 def _note(record: Any, entry: Any, innovation: Real, variance: Real, verdict: int) -> None:

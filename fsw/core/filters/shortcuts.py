@@ -3,33 +3,35 @@
 A shortcut says whether the update was of that kind. If not it has changed nothing, and the general code takes over.
 """
 
-import math
 from functools import cache
 from typing import Any
 
 import numpy as np
 
-from ..lang import Matrix, Vector, constant, kernel
+from ..lang import Arguments, Matrix, Vector, constant, kernel
 from ..linalg.lanes import numbers_in
 from ..linalg.small import weighted_sum
 from ..linalg.sparse import spread
 from ..linalg.views import packed, run_of
+from ..sensors.sensor import Sensor
 from ..status import Verdict
+from . import gate
 from .covariance import LEAST_NOISE_SHARE
 from .few_points import MOST_READINGS, FewUnscentedPoints, Points
 from .few_states import FewCovariance, FewFactors
 from .functions import reading_of
+from .interfaces import FilterState, Form, Linearisation, Log
 from .jacobian import Jacobians
 
 
 @constant
-def shortcut(linearisation: Any, form: Any, sensor: Any) -> Any:
+def shortcut(linearisation: Linearisation, form: Form, sensor: Sensor) -> Any:
     """Return a function of (state, args, measured, noise, source, log)."""
-    return _shortcut(linearisation, form, sensor)
+    return _shortcut(linearisation, form, sensor)  # type: ignore[arg-type]
 
 
 @cache
-def _shortcut(linearisation: Any, form: Any, sensor: Any) -> Any:
+def _shortcut(linearisation: Linearisation, form: Form, sensor: Sensor) -> Any:
     if sensor.size <= MOST_READINGS:
         if isinstance(linearisation, FewUnscentedPoints):
             return _Unscented(form, sensor, linearisation.rule).attempt
@@ -38,32 +40,34 @@ def _shortcut(linearisation: Any, form: Any, sensor: Any) -> Any:
     return _none
 
 
-def _none(state: Any, args: Any, measured: Vector, noise: Vector, source: int, log: Any) -> bool:
+def _none(state: FilterState, args: Arguments, measured: Vector, noise: Vector, source: int, log: Log) -> bool:
     return False
 
 
 class _Shortcut:
-    def __init__(self, form: Any, sensor: Any) -> None:
+    def __init__(self, form: Any, sensor: Sensor) -> None:
         self.form, self.sensor = form, sensor
 
-    def prepare(self, state: Any, args: Any) -> None:
+    def prepare(self, state: FilterState, args: Arguments) -> None:
         pass
 
-    def updated(self, state: Any, packs: Matrix, args: Any, measured: Vector, noise: Vector) -> tuple:
+    def updated(self, state: FilterState, packs: Matrix, args: Arguments, measured: Vector, noise: Vector) -> tuple:
         """Return the new matrix, the correction, the innovations, their variances, and whether all went well."""
         raise NotImplementedError
 
-    def store(self, state: Any, packs: Matrix, matrix: Matrix) -> None:
+    def store(self, state: FilterState, packs: Matrix, matrix: Matrix) -> None:
         self.form.store(state.matrix, matrix)
 
-    def linearised(self, x: Vector, args: Any, measured: Vector) -> tuple[list[Vector], Vector]:
+    def linearised(self, x: Vector, args: Arguments, measured: Vector) -> tuple[list[Vector], Vector]:
         """Return the rows of the Jacobian, and the innovations."""
         predicted, gradients = self.sensor.linearised(x, args)
         rows = [spread(list(gradient.items()), self.sensor.layout.size) for gradient in gradients]
         return rows, self.sensor.minus(measured, predicted)
 
     @kernel
-    def attempt(self, state: Any, args: Any, measured: Vector, noise: Vector, source: int, log: Any) -> bool:
+    def attempt(
+        self, state: FilterState, args: Arguments, measured: Vector, noise: Vector, source: int, log: Log
+    ) -> bool:
         if state.config.iterations > 1:
             return False
         self.prepare(state, args)
@@ -76,24 +80,30 @@ class _Shortcut:
         return is_usual
 
     def _judged(
-        self, state: Any, packs: Matrix, args: Any, measured: Vector, noise: Vector, source: int, records: Any
+        self,
+        state: FilterState,
+        packs: Matrix,
+        args: Arguments,
+        measured: Vector,
+        noise: Vector,
+        source: int,
+        records: Any,
     ) -> tuple:
         matrix, correction, innovations, variances, is_usual = self.updated(state, packs, args, measured, noise)
         for k, (record, innovation, variance) in enumerate(zip(records, innovations, variances, strict=True)):
-            is_usual &= (noise[k] >= 0.0) & (variance > 0.0) & (variance < math.inf) & np.isfinite(innovation)
-            is_usual &= innovation**2 <= state.config.gate_sigma**2 * variance
+            is_usual &= gate.is_fused(innovation, variance, noise[k], state.config.gate_sigma)
             record.sensor, record.component, record.source = self.sensor.number, k, source
             record.innovation, record.variance, record.verdict = innovation, variance, Verdict.FUSED
         return is_usual, matrix, self.sensor.layout.plus(state.x, correction)
 
 
 class _Extended(_Shortcut):
-    def updated(self, state: Any, packs: Matrix, args: Any, measured: Vector, noise: Vector) -> tuple:
+    def updated(self, state: FilterState, packs: Matrix, args: Arguments, measured: Vector, noise: Vector) -> tuple:
         (rows, innovations), size = self.linearised(state.x, args, measured), self.sensor.layout.size
         variances, is_precise = [], True
         crosses = [weighted_sum(row, packs.T) for row in rows]
         shared = np.array([[weighted_sum(row, numbers_in(cross, size)) for row in rows] for cross in crosses])
-        matrix, correction = packs.T, 0.0
+        matrix, correction = packs.T, np.zeros(len(packs))
         for k, cross in enumerate(crosses):
             variances.append(shared[k, k] + noise[k])
             weight, is_precise = 1.0 / variances[k], (noise[k] >= LEAST_NOISE_SHARE * shared[k, k]) & is_precise
@@ -105,12 +115,12 @@ class _Extended(_Shortcut):
             matrix = matrix - np.outer(numbers_in(scaled, size), scaled)
         return matrix, numbers_in(correction, size), innovations, variances, is_precise
 
-    def store(self, state: Any, packs: Matrix, matrix: Matrix) -> None:
+    def store(self, state: FilterState, packs: Matrix, matrix: Matrix) -> None:
         packs[:] = matrix.T
 
 
 class _ExtendedFactors(_Shortcut):
-    def updated(self, state: Any, packs: Matrix, args: Any, measured: Vector, noise: Vector) -> tuple:
+    def updated(self, state: FilterState, packs: Matrix, args: Arguments, measured: Vector, noise: Vector) -> tuple:
         (rows, innovations), variances = self.linearised(state.x, args, measured), []
         matrix, correction = np.triu(state.matrix), np.zeros(self.sensor.layout.size)
         for k, row in enumerate(rows):
@@ -122,13 +132,13 @@ class _ExtendedFactors(_Shortcut):
 
 
 class _Unscented(_Shortcut):
-    def __init__(self, form: Any, sensor: Any, rule: Any) -> None:
+    def __init__(self, form: Form, sensor: Sensor, rule: Any) -> None:
         super().__init__(form, sensor)
         self.reading = reading_of(sensor)
         self.points = Points(self.reading, rule, sensor.reach, sensor.size)
         self.prepare = self.points.visit  # type: ignore[method-assign]
 
-    def updated(self, state: Any, packs: Matrix, args: Any, measured: Vector, own_noise: Vector) -> tuple:
+    def updated(self, state: FilterState, packs: Matrix, args: Arguments, measured: Vector, own_noise: Vector) -> tuple:
         """Work in the root's own axes, where the prior is the identity and the slopes are the partial derivatives."""
         count, size, root = self.points.count, self.sensor.size, np.triu(state.matrix)[: self.points.count]
         mean, moments, weights = self.points.moments(state.work.deviations[:size], state.config)

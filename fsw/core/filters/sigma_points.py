@@ -1,4 +1,4 @@
-"""Linearisation by regression over a rule's points, for the square-root form. `Jacobians` has the interface.
+"""Linearisation by regression over a rule's points, for the square-root form.
 
 Where negative weights would make a covariance indefinite, all terms of negative weight are left out. That can only
 widen the covariance, and the step says COVARIANCE_REPAIRED.
@@ -6,26 +6,29 @@ widen the covariance, and the step says COVARIANCE_REPAIRED.
 
 from typing import Any
 
-from ..lang import Real, Vector, kernel, nested, real, real_lanes, struct
+from ..dynamics.process import Process
+from ..lang import Arguments, Real, Vector, kernel, nested, real, real_lanes, struct
 from ..linalg.sparse import DenseRows
 from ..linalg.symmetric import copy_matrix
 from ..linalg.triangular import push, stack_field
+from ..sensors.sensor import Sensor
 from ..status import Status
-from .factored import push_noise
+from .factored import Factored, push_noise
 from .functions import motion_of, points_field, reading_of
+from .interfaces import FilterState, Form, Work
 from .quadrature import Cubature, Unscented
 from .regression import regress, regression_fields
+from .settings import FilterSettings
 
 
 class UnscentedPoints:
     products = DenseRows()
     Rule: type[Unscented] = Unscented
 
-    def __init__(self, process: Any, sensors: list[Any], most_rows: int) -> None:
+    def __init__(self, process: Process, sensors: list[Sensor], most_rows: int) -> None:
         size, stored = process.layout.size, process.layout.stored
         outputs = max(sensor.size for sensor in sensors)
         self.process, self.rule, self.motion = process, self.Rule(size), motion_of(process)
-        self.accepts = self.rule.accepts
         self.work_fields = {
             "origin": real(shape=stored),
             "direction": real_lanes(shape=size),
@@ -39,12 +42,15 @@ class UnscentedPoints:
             **self.rule.work_fields(),
         }
 
+    def conditions(self, config: FilterSettings) -> dict[str, bool]:
+        return self.rule.conditions(config)
+
     @kernel
-    def rows(self, work: Any) -> Any:
+    def rows(self, work: Work) -> Any:
         return work.dense_rows
 
     @kernel
-    def predict(self, state: Any, form: Any, dt_s: Real, args: Any) -> int:
+    def predict(self, state: FilterState, form: Factored, dt_s: Real, args: Arguments) -> int:
         work, root, moved = state.work, state.matrix, state.work.moved
         work.origin = state.x
         self.rule.integrate(self.motion, root, state.config, work, (dt_s, state.config.integrator, args), moved)
@@ -68,14 +74,16 @@ class UnscentedPoints:
         return Status.COVARIANCE_REPAIRED
 
     @kernel
-    def _push_terms(self, work: Any, sign: Real) -> None:
+    def _push_terms(self, work: Work, sign: Real) -> None:
         for k in range(self.rule.term_count()):
             weight, row = self.rule.term(work.moved, k)
             if weight * sign > 0.0:
                 push(work.stack, weight, row, 0)
 
     @kernel
-    def linearise(self, state: Any, form: Any, x: Vector, sensor: Any, args: Any, measured: Vector, first: int) -> int:
+    def linearise(
+        self, state: FilterState, form: Form, x: Vector, sensor: Sensor, args: Arguments, measured: Vector, first: int
+    ) -> int:
         work = state.work
         work.origin = x
         self.rule.integrate(reading_of(sensor), state.matrix, state.config, work, args, work.seen)

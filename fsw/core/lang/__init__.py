@@ -2,7 +2,7 @@
 
 from .derivatives import jacobian
 from .expr import clip, maximum, minimum, pick, total, where
-from .kernel import MACHINE, Matrix, Real, Switch, Vector, apart, constant, kernel, local, view
+from .kernel import MACHINE, Arguments, Bytes, Matrix, Real, Switch, Vector, apart, constant, kernel, local, view
 from .structs import (
     Choice,
     Struct,
@@ -15,10 +15,13 @@ from .structs import (
     real,
     real_lanes,
     struct,
+    values,
 )
 
 __all__ = [
     "MACHINE",
+    "Arguments",
+    "Bytes",
     "Choice",
     "Matrix",
     "Real",
@@ -44,6 +47,7 @@ __all__ = [
     "real_lanes",
     "struct",
     "total",
+    "values",
     "view",
     "where",
 ]

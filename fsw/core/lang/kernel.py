@@ -3,14 +3,19 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from types import MethodType
-from typing import Any, TypeVar
+from typing import Any, TypeAlias, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-# For annotations. In compiled code these are pointers, registers or symbols, as the caller has them.
-Real = Any
-Vector = Any
-Matrix = Any
+# Flight code is typed as the NumPy code that it is. When compiled, these are pointers, registers or symbols.
+Real: TypeAlias = float
+Vector: TypeAlias = NDArray[np.float64]
+Matrix: TypeAlias = NDArray[np.float64]
+Bytes: TypeAlias = NDArray[np.uint8]
+Arguments: TypeAlias = tuple[Any, ...]  # the structs that a model's function takes after the state
 
 
 @dataclass

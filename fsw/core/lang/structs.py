@@ -6,10 +6,11 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from enum import IntEnum
-from typing import Any, ClassVar
+from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 
+FIRST_EDITION = 1  # see `fsw.core.editions`
 MOST_LANES = 8  # doubles in the widest vector; rows are padded to it on every target, so layouts agree
 
 
@@ -90,16 +91,21 @@ class Field:
     choices: type[Choice] | None = None
     count: str | None = None  # the field that says how many elements of this array are in use
     offset: int = 0
+    since: int | tuple[int, ...] = FIRST_EDITION  # the edition that added it; or for each index along every axis
+
+    def is_in(self, edition: float) -> bool:
+        return (min(self.since, default=FIRST_EDITION) if isinstance(self.since, tuple) else self.since) <= edition
 
     @property
     def shape(self) -> tuple[int, ...]:
-        return tuple(array.length for array in self._arrays())
+        return tuple(array.length for array in self.arrays)
 
     @property
     def element(self) -> Spec:
-        return [self.spec, *(array.element for array in self._arrays())][-1]
+        return [self.spec, *(array.element for array in self.arrays)][-1]
 
-    def _arrays(self) -> Iterator[Array]:
+    @property
+    def arrays(self) -> Iterator[Array]:
         spec = self.spec
         while isinstance(spec, Array):
             yield spec
@@ -116,6 +122,8 @@ class Struct:
     fields: ClassVar[dict[str, Field]] = {}
     dtype: ClassVar[np.dtype]
     alignment: ClassVar[int]
+    fixed_bytes: ClassVar[int | None]
+    is_union: ClassVar[bool]
 
     def __init_subclass__(cls, size: int | None = None, union: bool = False) -> None:
         declared = {name: value for name, value in vars(cls).items() if isinstance(value, Field)}
@@ -128,7 +136,7 @@ class Struct:
             end = max(end, offset + field.spec.dtype.itemsize)
         if size is not None and end > size:
             raise ValueError(f"{cls.__name__} needs {end} bytes and has {size}")
-        cls.fields = fields
+        cls.fields, cls.fixed_bytes, cls.is_union = fields, size, union
         cls.alignment = max([8, *(field.spec.alignment for field in fields.values())])
         cls.dtype = np.dtype(
             {
@@ -141,6 +149,7 @@ class Struct:
 
 
 Spec = Number | Array | Lanes | type[Struct]
+S = TypeVar("S", bound=Struct)
 Shape = int | tuple[int, ...]
 
 
@@ -203,3 +212,18 @@ def defaults(layout: type[Struct]) -> np.ndarray:
         element: Any = field.element
         record[name] = defaults(element) if is_struct(element) else field.default
     return record
+
+
+def values(layout: type[S], record: Any = None, /, **changes: Any) -> S:
+    """Return an instance that holds Python values, on which a formula can run. The `record` is the defaults if None."""
+    record, instance = defaults(layout) if record is None else record, layout()
+    for name, field in layout.fields.items():
+        element, value = field.element, np.asarray(record[name])
+        if isinstance(element, type):
+            vars(instance)[name] = [values(element, one) for one in value] if value.ndim else values(element, value)
+        else:
+            vars(instance)[name] = value if value.ndim else value.item()
+    if unknown := changes.keys() - layout.fields.keys():
+        raise AttributeError(f"{layout.__name__} has no field {min(unknown)!r}")
+    vars(instance).update(changes)
+    return instance

@@ -1,6 +1,6 @@
 """Formulas that move numbers between vector lanes. Their results do not depend on the number of lanes."""
 
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -9,11 +9,11 @@ from ..lang.expr import Expr, as_real, lift
 from ..lang.structs import MOST_LANES
 
 
-def lane(pack: Real, index: int) -> Real:
+def lane(pack: Real, index: int) -> Any:
     return Expr("lane", (pack,), index) if lift(pack).wide else pack
 
 
-def shuffle(first: Real, second: Real, sources: list[int]) -> Real:
+def shuffle(first: Real | Expr, second: Real | Expr, sources: list[int]) -> Any:
     """Fill each lane from the given one of `first`, or, counting on past its end, of `second`."""
     return Expr("shuffle", (lift(first), lift(second)), tuple(sources), wide=True)
 
@@ -47,7 +47,7 @@ def sums_to_end(octet: Vector) -> Vector:
 
 def gathered(numbers: Vector) -> Real:
     """Put a number in each lane; lanes left over are zero."""
-    lanes, pack = MACHINE.lanes, lift(0.0)
+    lanes, pack = MACHINE.lanes, cast(Real, lift(0.0))
     if lanes == 1:
         return numbers[0]
     for index, number in enumerate(numbers):

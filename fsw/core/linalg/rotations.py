@@ -1,17 +1,25 @@
 """Angles and quaternions. Quaternions are scalar-first and multiply by Hamilton's rule."""
 
+from typing import TypeVar, cast
+
 import numpy as np
 
 from ..lang import Matrix, Real, Vector
 
+Angles = TypeVar("Angles", Real, Vector)
 
-def wrapped(angle_rad: Real) -> Real:
+
+def wrapped(angle_rad: Angles) -> Angles:
     """Return the same direction as an angle from -pi to pi."""
     return angle_rad - 2.0 * np.pi * np.rint(angle_rad / (2.0 * np.pi))
 
 
+def dot(a: Vector, b: Vector) -> Real:
+    return cast(Real, a @ b)
+
+
 def norm(vector: Vector) -> Real:
-    return np.sqrt(vector @ vector)
+    return np.sqrt(dot(vector, vector))
 
 
 def unit(vector: Vector) -> Vector:

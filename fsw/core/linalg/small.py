@@ -14,7 +14,7 @@ _ROUNDING = 1e-14  # of a diagonal element: elimination may leave this much wher
 _INDEFINITE = 1e-9  # of a diagonal element: a pivot further below zero is no accident of rounding
 
 
-def weighted_sum(weights: Vector, terms: Any) -> Any:
+def weighted_sum(weights: Vector | Sequence[Real], terms: Matrix | Sequence[Any]) -> Any:
     """Sum in up to three chains, which the processor works on side by side."""
     chains = np.array_split(range(len(weights)), min(3, -(-len(weights) // 3)))
     return sum(sum(weights[k] * terms[k] for k in chain) for chain in chains)
@@ -53,12 +53,12 @@ def gram_schmidt(
     full: Matrix, weights: Vector, upper: Matrix, upper_weights: Sequence[Real], scale: Callable[[Real], Real]
 ) -> tuple[Matrix, Any]:
     """Do what `Factor.triangularise` does, for full rows of packs and upper-triangular ones of numbers."""
-    rows, weights, result, is_valid = list(full), list(weights), [], lift(True)
+    rows, held, result, is_valid = list(full), list(weights), [], lift(True)
     for k, (joining, weight) in enumerate(zip(upper, upper_weights, strict=True)):
         if not lift(weight).equals(0):
-            rows, weights = [*rows, as_packs(joining)], [*weights, weight]
+            rows, held = [*rows, as_packs(joining)], [*held, weight]
         column = [number_at(row, k) for row in rows]
-        total = weighted_sum(column, [row * weight for row, weight in zip(rows, weights, strict=True)])
+        total = weighted_sum(column, [row * weight for row, weight in zip(rows, held, strict=True)])
         pivot: Any = lift(number_at(total, k))
         inverse, factor = (0.0, 0.0) if pivot.equals(0) else where(pivot <= TINY, 0.0, [1.0 / pivot, scale(pivot)])
         rows = [row - (total * inverse) * entry for row, entry in zip(rows, column, strict=True)]

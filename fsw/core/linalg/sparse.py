@@ -1,6 +1,6 @@
 """Matrices and rows whose zeros are known when compiling."""
 
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -162,6 +162,9 @@ class SparseRows:
             strips(product)[t] = _sparse_combination(partials, columns, strips(matrix)[t])
 
 
+Rows: TypeAlias = DenseRows | SparseRows
+
+
 def spread(entries: list[tuple[Any, Real]], size: int) -> Vector:
     return np.array([total(where(column == k, value, 0.0) for column, value in entries) for k in range(size)])
 
@@ -184,6 +187,6 @@ def product(left: Matrix, right: Matrix) -> Matrix:
     result = np.full((len(left), right.shape[1]), lift(0.0))
     filled = [[j for j, x in enumerate(row) if not x.equals(0)] for row in right]
     for (i, k), factor in np.ndenumerate(left):
-        for j in () if factor.equals(0) else filled[k]:
+        for j in () if lift(factor).equals(0) else filled[k]:
             result[i, j] = result[i, j] + factor * right[k, j]
     return result

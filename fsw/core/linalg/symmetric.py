@@ -213,8 +213,8 @@ def add_symmetric(columns: Matrix, lower: Matrix) -> None:
     for i, j in np.ndindex(len(columns), len(columns)):
         rows, places = np.s_[i * lanes : (i + 1) * lanes], np.s_[j * lanes : (j + 1) * lanes]
         if j >= i and sum(not lift(x).equals(0) for x in whole[rows, places].flat) > _MOST_GATHERED:
-            below = [gathered(row) for row in np.pad(lower, (0, -size % lanes))[places, rows]]
+            below = np.array([gathered(row) for row in np.pad(lower, (0, -size % lanes))[places, rows]])
             block = mirrored_block(below) if i == j else transposed_block(below)
         else:
-            block = [gathered(row) for row in whole[rows, places]]
+            block = np.array([gathered(row) for row in whole[rows, places]])
         columns[j, rows] += block[: size - i * lanes]

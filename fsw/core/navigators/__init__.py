@@ -1,3 +1,5 @@
-"""The built-in navigators. Each module or package here defines one `NAVIGATOR`."""
+"""The built-in navigators. Each module or package here defines one `NAVIGATOR`, from what `fsw.modelling` exports."""
 
-NAMES = ("gnss", "attitude", "formation", "los", "camera")
+from pkgutil import iter_modules
+
+NAMES = tuple(sorted(module.name for module in iter_modules(__path__)))

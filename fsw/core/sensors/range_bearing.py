@@ -3,10 +3,11 @@
 import numpy as np
 
 from ..lang import Real, Vector
+from ..linalg.rotations import norm
 
 
 def distance(offset: Vector) -> Real:
-    return np.sqrt(offset @ offset)
+    return norm(offset)
 
 
 def range_and_bearing(offset: Vector) -> Vector:

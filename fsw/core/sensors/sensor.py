@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..lang import Matrix, Struct, Vector, pick
+from ..lang import Arguments, Matrix, Struct, Vector, pick
 from ..lang.branches import merged_paths
 from ..lang.derivatives import Gradient, gradients
 from ..lang.expr import Expr, Symbols, ancestors, lift, lift_all
@@ -46,14 +46,14 @@ class Sensor:
         used = {node.serial for node in ancestors(self.predicted(self.layout.plus(x, error), placeholder(self.args)))}
         return max((k + 1 for k, symbol in enumerate(error) if symbol.serial in used), default=1)
 
-    def predicted(self, x: Vector, args: Any) -> Vector:
+    def predicted(self, x: Vector, args: Arguments) -> Vector:
         return lift_all(np.ravel(merged_paths(self._measure, self.layout.of(x.view(Symbols)), *args)))
 
     def minus(self, value: Vector, reference: Vector) -> Vector:
         differences = np.ravel(value) - reference
         return np.array([wrapped(d) if k in self.angles else d for k, d in enumerate(differences)], object)
 
-    def linearised(self, x: Vector, args: Any) -> tuple[Vector, list[Gradient]]:
+    def linearised(self, x: Vector, args: Arguments) -> tuple[Vector, list[Gradient]]:
         """Return the prediction, and for each number its partial derivatives by column, itself a symbol."""
         predicted = self.predicted(x, args)
         if self._jacobian is None:

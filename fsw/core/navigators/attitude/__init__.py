@@ -2,8 +2,7 @@
 
 import math
 
-from ...filters.settings import FilterKind
-from ...navigator import Navigator
+from ...modelling import FilterKind, Navigator
 from . import equations
 from .full import Full
 from .interface import AttitudeConfig, AttitudeInput, AttitudeModel, AttitudeOutput, AttitudePreset, AttitudeSensor

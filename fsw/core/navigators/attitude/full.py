@@ -1,13 +1,24 @@
 """The equations as a model that any filter can run. One serves all cases: a known state has zero variance."""
 
+from collections.abc import Sequence
 from typing import Any
 
-from ...dynamics.earth import MEAN_RADIUS_M
-from ...dynamics.process import Continuous
-from ...lang import Struct, Vector, kernel, maximum, minimum, real
-from ...linalg.rotations import norm
-from ...sensors.sensor import Sensor
-from ...standard import Measurement, Standard
+from ...modelling import (
+    MEAN_RADIUS_M,
+    Continuous,
+    FilterKind,
+    Measurement,
+    Sensor,
+    Standard,
+    State,
+    Struct,
+    Vector,
+    kernel,
+    maximum,
+    minimum,
+    norm,
+    real,
+)
 from . import equations
 from .equations import LAYOUT
 from .interface import AttitudeConfig, AttitudeOutput, AttitudeSensor
@@ -24,7 +35,7 @@ class Full(Standard):
     class Scratch(Struct):
         variances: Vector = real(shape=LAYOUT.size)
 
-    def __init__(self, kinds: list[Any]) -> None:
+    def __init__(self, kinds: Sequence[FilterKind]) -> None:
         args = (AttitudeConfig, self.Memory)
         process = Continuous(LAYOUT, equations.rates, equations.noise_density, args)
         sensor = Sensor(LAYOUT, equations.direction, (*args, Measurement), number=AttitudeSensor.DIRECTION)
@@ -34,22 +45,22 @@ class Full(Standard):
         x = LAYOUT.state({name: getattr(config, name) for name in LAYOUT.blocks})
         return LAYOUT.normalised(x), LAYOUT.error(equations.initial_sigmas(config)) ** 2
 
-    def accepts(self, config: AttitudeConfig) -> bool:
-        """Catch kilometres for metres, a quaternion that is none, and a step too long for the rate."""
+    def conditions(self, config: AttitudeConfig) -> dict[str, bool]:
         observer, target = config.observer_eci[:3], config.target_eci[:3]
-        return (
-            (minimum(norm(observer), norm(target)) > MEAN_RADIUS_M)
-            & (norm(target - observer) > 0.0)
-            & (abs(norm(config.attitude) - 1.0) < 1e-3)
-            & (norm(config.rate_body_radps) * config.max_step_s <= _MOST_TURN_RAD)
-        )
+        turn_rad = norm(config.rate_body_radps) * config.max_step_s
+        return {
+            "observer_eci and target_eci above the ground, in m": minimum(norm(observer), norm(target)) > MEAN_RADIUS_M,
+            "observer_eci and target_eci apart": norm(target - observer) > 0.0,
+            "attitude of length 1": abs(norm(config.attitude) - 1.0) < 1e-3,
+            f"the length of rate_body_radps times max_step_s at most {_MOST_TURN_RAD}": turn_rad <= _MOST_TURN_RAD,
+        }
 
     @kernel
-    def allows(self, state: Any, measurement: Measurement) -> bool:
+    def allows(self, state: State[AttitudeConfig], measurement: Measurement) -> bool:
         return measurement.observer == 0 and measurement.subject == 1
 
     @kernel
-    def recover(self, state: Any) -> None:
+    def recover(self, state: State[AttitudeConfig]) -> None:
         """Drop the correlations, which a long coast falsifies, and widen the variances within bounds."""
         variances = state.scratch.variances
         for i in range(len(variances)):
@@ -65,7 +76,7 @@ class Full(Standard):
         variances[:] = maximum(minimum(100.0 * variances, LAYOUT.error(widest) ** 2), self.initial(config)[1])
 
     @kernel
-    def report(self, state: Any, output: AttitudeOutput) -> None:
+    def report(self, state: State[AttitudeConfig], output: AttitudeOutput) -> None:
         _write_blocks(state.x, output)
         self.filter.covariance(state, 0, output.covariance)
 

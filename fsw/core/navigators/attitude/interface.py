@@ -3,10 +3,20 @@
 import math
 from typing import Any
 
-from ... import model
-from ...lang import Choice, Matrix, Vector, choice, integer, nested, real
-from ...standard import MOST_RECORDS, StandardConfig, StandardInput
-from ...status import Record
+from ...modelling import (
+    MOST_RECORDS,
+    Choice,
+    Matrix,
+    Output,
+    Record,
+    StandardConfig,
+    StandardInput,
+    Vector,
+    choice,
+    integer,
+    nested,
+    real,
+)
 
 
 class AttitudeModel(Choice):
@@ -68,7 +78,7 @@ class AttitudeInput(StandardInput, size=1280):
     """One cycle's input. Clear it to zero first; with no measurements the navigator coasts."""
 
 
-class AttitudeOutput(model.Output, size=4608):
+class AttitudeOutput(Output, size=4608):
     """One cycle's estimate."""
 
     observer_eci: Vector = real("Position (m) and velocity (m/s).", 6)
@@ -79,4 +89,4 @@ class AttitudeOutput(model.Output, size=4608):
         "Of the four fields above, in order; the attitude's error is a turn about the body axes. Known states have 0.",
         (18, 18),
     )
-    records: Any = nested(Record, "This cycle's measurements.", MOST_RECORDS, "record_count")
+    records: list[Record] = nested(Record, "This cycle's measurements.", MOST_RECORDS, "record_count")

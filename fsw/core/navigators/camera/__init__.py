@@ -1,7 +1,6 @@
 """Relative navigation of two or three spacecraft from cameras set away from their centres of mass."""
 
-from ...filters.settings import FilterKind
-from ...navigator import Navigator
+from ...modelling import FilterKind, Navigator
 from .interface import MOST_SPACECRAFT, CameraConfig, CameraInput, CameraModel, CameraOutput, CameraPreset, CameraSensor
 from .paper import Paper
 from .precise import Precise

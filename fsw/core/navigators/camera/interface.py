@@ -7,10 +7,21 @@ observer's, in the observer's Hill axes.
 
 from typing import Any
 
-from ... import model
-from ...lang import Choice, Struct, Vector, choice, flag, integer, nanoseconds, nested, real
-from ...standard import StandardConfig, StandardInput
-from ...status import Record
+from ...modelling import (
+    Choice,
+    Output,
+    Record,
+    StandardConfig,
+    StandardInput,
+    Struct,
+    Vector,
+    choice,
+    flag,
+    integer,
+    nanoseconds,
+    nested,
+    real,
+)
 
 MOST_SPACECRAFT = 3
 MOST_MESSAGES = 4  # in one cycle: a timely and a late one from each neighbour
@@ -87,10 +98,12 @@ class CameraInput(StandardInput, size=2304):
 
     thrusts_hill_mps2: Vector = _by_spacecraft("Each one's known acceleration from now until the next step.", 3, 1e3)
     message_count: int = integer("Elements of `messages` in use.", low=0, high=MOST_MESSAGES)
-    messages: Any = nested(CameraMessage, "Received since the last step.", MOST_MESSAGES, "message_count")
+    messages: list[CameraMessage] = nested(
+        CameraMessage, "Received since the last step.", MOST_MESSAGES, "message_count"
+    )
 
 
-class CameraOutput(model.Output, size=1024):
+class CameraOutput(Output, size=1024):
     """One cycle's estimate."""
 
     relative_hill: Vector = real("The subject's position (m) and velocity (m/s) minus ours, in our Hill axes.", 6)
@@ -99,4 +112,4 @@ class CameraOutput(model.Output, size=1024):
     messages_used: int = integer("Of this cycle's input.")
     refit_age_s: float = real("Precise model: time since the refit last reset the filter, or started anew.")
     refit_nis: float = real("Precise model: that fit's mean squared normalised innovation, ideally 1.")
-    records: Any = nested(Record, "This cycle's measurement.", 3, "record_count")
+    records: list[Record] = nested(Record, "This cycle's measurement.", 3, "record_count")

@@ -1,28 +1,43 @@
 """Wang et al.'s model: Hill-Clohessy-Wiltshire motion, and consensus around a ring of three."""
 
+from collections.abc import Sequence
 from typing import Any
 
-from ...dynamics import hill
-from ...dynamics.process import Continuous
-from ...filters.consensus import consensus_correction
-from ...lang import Matrix, Real, Struct, Vector, flag, kernel, nanoseconds, nested, real
-from ...layout import Layout
-from ...sensors.sensor import Sensor
-from ...standard import Measurement
-from ...status import Status, worse
+from ...modelling import (
+    Blocks,
+    Continuous,
+    FilterKind,
+    Layout,
+    Matrix,
+    Measurement,
+    Real,
+    Sensor,
+    State,
+    Status,
+    Struct,
+    Vector,
+    consensus_correction,
+    flag,
+    hill,
+    kernel,
+    nanoseconds,
+    nested,
+    real,
+    worse,
+)
 from .interface import CameraConfig, CameraInput, CameraOutput, CameraSensor
 from .ring import Ring, RingMemory, Thrusts, all_finite, first_estimate, measure, other_links, place_of
 
 LAYOUT = Layout(position_m=3, velocity_mps=3)
 
 
-def rates(x: Any, config: CameraConfig, memory: Thrusts) -> dict:
+def rates(x: Blocks, config: CameraConfig, memory: Thrusts) -> dict:
     ours, subject, _ = memory.thrusts_hill_mps2
     acceleration = hill.hcw_acceleration(x.position_m, x.velocity_mps, config.mean_motion_radps)
     return {"position_m": x.velocity_mps, "velocity_mps": acceleration + subject - ours}
 
 
-def noise_density(x: Any, config: CameraConfig, memory: Thrusts) -> dict:
+def noise_density(x: Blocks, config: CameraConfig, memory: Thrusts) -> dict:
     return {"velocity_mps": config.acceleration_density_m2ps3}
 
 
@@ -47,7 +62,7 @@ class Paper(Ring):
         links: Matrix = real("The neighbours' estimates, brought to the present.", (2, 6))
         correction: Vector = real(shape=6)
 
-    def __init__(self, kinds: list[Any], ring: int, window: int) -> None:
+    def __init__(self, kinds: Sequence[FilterKind], ring: int, window: int) -> None:
         args = (CameraConfig, self.Memory)
         camera = Sensor(LAYOUT, measure, (*args, Measurement), number=CameraSensor.LINE_OF_SIGHT)
         super().__init__(Continuous(LAYOUT, rates, noise_density, args), [camera], kinds)
@@ -58,7 +73,7 @@ class Paper(Ring):
         return LAYOUT.state(x), LAYOUT.error(variances)
 
     @kernel
-    def update(self, state: Any, input: CameraInput, output: CameraOutput) -> int:
+    def update(self, state: State[CameraConfig], input: CameraInput, output: CameraOutput) -> int:
         status = self._listen(state, input)
         has_consensus = state.memory.messages_used > 0 and self._find_correction(state)
         status = worse(status, self.take_input(state, input, output))
@@ -69,7 +84,7 @@ class Paper(Ring):
         return status
 
     @kernel
-    def _listen(self, state: Any, input: CameraInput) -> int:
+    def _listen(self, state: State[CameraConfig], input: CameraInput) -> int:
         status = Status.OK
         for k in range(input.message_count):
             message = input.messages[k]
@@ -84,7 +99,7 @@ class Paper(Ring):
         return status
 
     @kernel
-    def _find_correction(self, state: Any) -> bool:
+    def _find_correction(self, state: State[CameraConfig]) -> bool:
         """A neighbour's estimate of the last cycle, carried to the present, is its prior, as the paper wants."""
         config, memory, scratch = state.config, state.memory, state.scratch
         for k in range(2):

@@ -1,17 +1,34 @@
 """The precise model: a filter with nonlinear motion, which a refit of all cameras' past images resets."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from ...dynamics import earth, hill
-from ...dynamics.process import Continuous
-from ...filters.refit import Reading, Refit
-from ...lang import Matrix, Real, Struct, Vector, kernel, nanoseconds, nested, pick, real
-from ...linalg.views import clear, part
-from ...sensors.line_of_sight import DirectionSensor
-from ...standard import Measurement
-from ...status import Status, worse
+from ...modelling import (
+    Continuous,
+    DirectionSensor,
+    FilterKind,
+    Matrix,
+    Measurement,
+    Reading,
+    Real,
+    Refit,
+    State,
+    Status,
+    Struct,
+    Vector,
+    clear,
+    earth,
+    hill,
+    kernel,
+    nanoseconds,
+    nested,
+    part,
+    pick,
+    real,
+    worse,
+)
 from .interface import CameraConfig, CameraInput, CameraOutput, CameraSensor
 from .precise_equations import FILTER_LAYOUT, Formation
 from .ring import (
@@ -30,7 +47,7 @@ _LONGEST_INTERVAL_S = 60.0  # between epochs of the refit, which is one RK4 step
 
 
 class Precise(Ring):
-    def __init__(self, kinds: list[Any], ring: int, window: int) -> None:
+    def __init__(self, kinds: Sequence[FilterKind], ring: int, window: int) -> None:
         pair, self.formation = Formation(2), Formation(ring)
         formation, self.most_spacecraft = self.formation, ring
         self.refit = refit = Refit(
@@ -58,9 +75,9 @@ class Precise(Ring):
         camera = DirectionSensor(FILTER_LAYOUT, measure, (*args, Measurement), number=CameraSensor.LINE_OF_SIGHT)
         super().__init__(Continuous(FILTER_LAYOUT, pair.rates, pair.relative_noise_density, args), [camera], kinds)
 
-    @kernel
-    def accepts(self, config: CameraConfig) -> bool:
-        return self.fits_ring(config) and _is_in_orbit(config.orbits_eci[config.spacecraft])
+    def conditions(self, config: CameraConfig) -> dict[str, bool]:
+        sentence = "its own row of orbits_eci to be an orbit that stays above the ground, in m and m/s"
+        return {sentence: _is_in_orbit(pick(config.spacecraft, config.orbits_eci))} | super().conditions(config)
 
     def initial(self, config: CameraConfig) -> tuple[Vector, Vector]:
         x, variances = first_estimate(config)
@@ -68,7 +85,7 @@ class Precise(Ring):
         return FILTER_LAYOUT.state(x), FILTER_LAYOUT.error(variances)
 
     @kernel
-    def start(self, state: Any) -> None:
+    def start(self, state: State[CameraConfig]) -> None:
         x, variances = self.initial(state.config)
         self.filter.reset(state, x, variances)
         state.time_ns, state.has_solution = state.config.start_time_ns, 1
@@ -89,7 +106,7 @@ class Precise(Ring):
             covariance[:] = np.kron([[2 / 3, 1 / 3], [1 / 3, 2 / 3]], covariance[:6, :6] * np.eye(6))
 
     @kernel
-    def _prepare_fit(self, state: Any) -> None:
+    def _prepare_fit(self, state: State[CameraConfig]) -> None:
         """Take the filter's estimate and the last fit's of the third spacecraft, with the first doubt added."""
         memory, scratch = state.memory, state.scratch
         x, variances = self._fresh_fit(state.x, memory.fit, memory.fit_variances, state.config)
@@ -99,7 +116,7 @@ class Precise(Ring):
             scratch.first_covariance[k, k] = variances[k]
 
     @kernel
-    def _start_fit(self, state: Any) -> None:
+    def _start_fit(self, state: State[CameraConfig]) -> None:
         scratch, thrusts = state.scratch, part(state.memory, Thrusts)
         self.refit.start(state.memory.window, state.time_ns, scratch.first_fit, scratch.first_covariance, thrusts)
 
@@ -116,19 +133,19 @@ class Precise(Ring):
         return x, variances + layout.error(doubt)
 
     @kernel
-    def advance(self, state: Any, dt_s: Real) -> int:
+    def advance(self, state: State[CameraConfig], dt_s: Real) -> int:
         if (state.time_ns - self.refit.newest(state.memory.window).time_ns) * 1e-9 + dt_s > _LONGEST_INTERVAL_S:
             self._open_epoch(state)
         return self.predict(state, dt_s)
 
     @kernel
-    def _open_epoch(self, state: Any) -> None:
+    def _open_epoch(self, state: State[CameraConfig]) -> None:
         if state.config.refit_steps:
             thrusts = part(state.memory, Thrusts)
             self.refit.open(state.memory.window, state.time_ns, thrusts, state.config, state.scratch.refit_work)
 
     @kernel
-    def update(self, state: Any, input: CameraInput, output: CameraOutput) -> int:
+    def update(self, state: State[CameraConfig], input: CameraInput, output: CameraOutput) -> int:
         config, memory, window = state.config, state.memory, state.memory.window
         status = self.take_input(state, input, output)
         if status < 0 or config.refit_steps == 0:
@@ -148,7 +165,7 @@ class Precise(Ring):
         return status
 
     @kernel
-    def _keep_images(self, state: Any, input: CameraInput) -> int:
+    def _keep_images(self, state: State[CameraConfig], input: CameraInput) -> int:
         memory, image, status = state.memory, state.memory.image, Status.OK
         if memory.has_image and self.refit.is_valid(image.value, image.sigma):
             self.refit.keep(memory.window, state.time_ns, 0, image.value, image.sigma)
@@ -162,7 +179,7 @@ class Precise(Ring):
         return status
 
     @kernel
-    def _is_epoch_due(self, state: Any) -> bool:
+    def _is_epoch_due(self, state: State[CameraConfig]) -> bool:
         """Intervals are counted from the origin of time, so that all spacecraft choose the same images."""
         memory, interval_ns = state.memory, max(int(state.config.refit_interval_s * 1e9), 1)
         newest = self.refit.newest(memory.window)
@@ -180,14 +197,14 @@ class Precise(Ring):
         memory.fit_nis = fit.squares / np.maximum(fit.fused, 1)
 
     @kernel
-    def recover(self, state: Any) -> None:
+    def recover(self, state: State[CameraConfig]) -> None:
         """The refit is left to finish its pass: it then has the third spacecraft at the present, to restart from."""
         _, variances = self.initial(state.config)
         for k in range(len(variances)):
             self.filter.widen(state, k, variances[k])
 
     @kernel
-    def _restart(self, state: Any) -> None:
+    def _restart(self, state: State[CameraConfig]) -> None:
         """Something has moved unannounced, so the images before it no longer belong to the same trajectory."""
         memory = state.memory
         self.recover(state)
@@ -202,7 +219,7 @@ class Precise(Ring):
             fit[6:12] = hill.hcw_solution(fit[6:12], np.zeros(3), self.formation.layout.of(fit).orbit[2], age_s)
 
     @kernel
-    def report(self, state: Any, output: CameraOutput) -> None:
+    def report(self, state: State[CameraConfig], output: CameraOutput) -> None:
         self.report_ring(state, output)
         output.refit_age_s, output.refit_nis = (state.time_ns - state.memory.fit_time_ns) * 1e-9, state.memory.fit_nis
 

@@ -1,14 +1,8 @@
 """Nonlinear motion of a ring of spacecraft, and what each one's camera sees, all in our own Hill axes."""
 
-from typing import Any
-
 import numpy as np
 
-from ...dynamics import hill
-from ...filters.refit import Reading
-from ...lang import Vector, pick, where
-from ...layout import Known, Layout
-from ...sensors.line_of_sight import line_of_sight
+from ...modelling import Blocks, Known, Layout, Reading, Vector, hill, line_of_sight, pick, where
 from .interface import CameraConfig
 from .ring import Thrusts, spacecraft_at
 
@@ -24,7 +18,7 @@ class Formation:
         self.blocks = [(f"{prefix}position_m", f"{prefix}velocity_mps") for prefix in _PREFIXES[: count - 1]]
         self.layout = Layout(**{name: 3 for names in self.blocks for name in names}, orbit=3, pole=Known(3))
 
-    def rates(self, x: Any, config: CameraConfig, drive: Thrusts) -> dict:
+    def rates(self, x: Blocks, config: CameraConfig, drive: Thrusts) -> dict:
         ours, *others = drive.thrusts_hill_mps2
         chief = hill.Chief(x.orbit, x.pole, ours, config.oblate)
         rates = {"orbit": chief.orbit_rates, "pole": chief.pole_rates}
@@ -32,14 +26,14 @@ class Formation:
             rates[position], rates[velocity] = chief.deputy_rates(getattr(x, position), getattr(x, velocity), thrust)
         return rates
 
-    def relative_noise_density(self, x: Any, config: CameraConfig, drive: Thrusts) -> dict:
+    def relative_noise_density(self, x: Blocks, config: CameraConfig, drive: Thrusts) -> dict:
         return {velocity: config.acceleration_density_m2ps3 for _, velocity in self.blocks}
 
-    def noise_density(self, x: Any, config: CameraConfig, drive: Thrusts) -> dict:
+    def noise_density(self, x: Blocks, config: CameraConfig, drive: Thrusts) -> dict:
         orbit = np.array([0.0, 1.0, 1.0 / x.orbit[0] ** 2]) * config.orbit_density_m2ps3
         return self.relative_noise_density(x, config, drive) | {"orbit": orbit}
 
-    def measure(self, x: Any, config: CameraConfig, reading: Reading) -> Vector:
+    def measure(self, x: Blocks, config: CameraConfig, reading: Reading) -> Vector:
         """A reading's source is its observer's place in the ring, counted from ours."""
         states = [np.zeros(6), *(np.concatenate([getattr(x, name) for name in names]) for names in self.blocks)]
         observer = _at(reading.source, states)
@@ -50,4 +44,4 @@ class Formation:
 
 
 def _at(place: int, states: list[Vector]) -> Vector:
-    return sum(where(place == k, state, 0.0) for k, state in enumerate(states))
+    return np.sum([where(place == k, state, 0.0) for k, state in enumerate(states)], axis=0)

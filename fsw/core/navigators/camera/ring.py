@@ -4,11 +4,25 @@ from typing import Any
 
 import numpy as np
 
-from ...dynamics import hill
-from ...lang import Real, Struct, Vector, flag, integer, kernel, nested, pick, real, where
-from ...sensors.line_of_sight import line_of_sight
-from ...standard import Measurement, Standard
-from ...status import Status
+from ...modelling import (
+    Blocks,
+    Measurement,
+    Real,
+    Standard,
+    State,
+    Status,
+    Struct,
+    Vector,
+    flag,
+    hill,
+    integer,
+    kernel,
+    line_of_sight,
+    nested,
+    pick,
+    real,
+    where,
+)
 from .interface import MOST_SPACECRAFT, CameraConfig, CameraInput, CameraOutput
 
 
@@ -34,7 +48,7 @@ def place_of(config: CameraConfig, spacecraft: int) -> int:
     return where(places < 0, places + config.spacecraft_count, places)
 
 
-def measure(x: Any, config: CameraConfig, memory: Any, measurement: Any) -> Vector:
+def measure(x: Blocks, config: CameraConfig, memory: Any, measurement: Any) -> Vector:
     return line_of_sight(x.position_m, pick(config.spacecraft, config.camera_offsets_hill_m))
 
 
@@ -66,33 +80,29 @@ def all_finite(values: Vector) -> bool:
 class Ring(Standard):
     most_spacecraft = MOST_SPACECRAFT
 
-    @kernel
-    def fits_ring(self, config: CameraConfig) -> bool:
-        return config.spacecraft < config.spacecraft_count <= self.most_spacecraft
+    def conditions(self, config: CameraConfig) -> dict[str, bool]:
+        fits = (config.spacecraft < config.spacecraft_count) & (config.spacecraft_count <= self.most_spacecraft)
+        return {f"spacecraft below spacecraft_count, and that at most {self.most_spacecraft}": fits}
 
     @kernel
-    def accepts(self, config: CameraConfig) -> bool:
-        return self.fits_ring(config)
-
-    @kernel
-    def allows(self, state: Any, measurement: Measurement) -> bool:
+    def allows(self, state: State[CameraConfig], measurement: Measurement) -> bool:
         config = state.config
         return measurement.observer == config.spacecraft and measurement.subject == spacecraft_at(config, 1)
 
     @kernel
-    def predict(self, state: Any, dt_s: Real) -> int:
+    def predict(self, state: State[CameraConfig], dt_s: Real) -> int:
         state.memory.has_image = state.memory.messages_used = 0
         return self.filter.predict(state, dt_s, (state.config, state.memory))
 
     advance = predict
 
     @kernel
-    def is_from_neighbour(self, state: Any, message: Any) -> bool:
+    def is_from_neighbour(self, state: State[CameraConfig], message: Any) -> bool:
         config = state.config
         return config.spacecraft != message.sender < config.spacecraft_count and message.time_ns <= state.time_ns
 
     @kernel
-    def take_input(self, state: Any, input: CameraInput, output: CameraOutput) -> int:
+    def take_input(self, state: State[CameraConfig], input: CameraInput, output: CameraOutput) -> int:
         """Note the thrusts, fuse the image, and keep it for the neighbours."""
         memory = state.memory
         if input.measurement_count > 1:
@@ -105,7 +115,7 @@ class Ring(Standard):
         return self.take_measurements(state, input, output)
 
     @kernel
-    def report_ring(self, state: Any, output: CameraOutput) -> None:
+    def report_ring(self, state: State[CameraConfig], output: CameraOutput) -> None:
         _write_estimate(output, state.x, state.memory, state.time_ns, state.config.spacecraft)
         self.filter.covariance(state, 0, output.covariance)
 

@@ -1,7 +1,6 @@
 """Absolute and relative orbits of a formation, from range and bearing between its spacecraft alone."""
 
-from ...dynamics.integrators import Integrator
-from ...navigator import Navigator
+from ...modelling import Integrator, Navigator
 from .interface import (
     MOST_SPACECRAFT,
     FormationConfig,

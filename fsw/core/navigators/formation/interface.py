@@ -2,10 +2,20 @@
 
 from typing import Any
 
-from ... import model
-from ...lang import Choice, Vector, choice, flag, integer, nested, real
-from ...standard import MOST_RECORDS, StandardConfig, StandardInput
-from ...status import Record
+from ...modelling import (
+    MOST_RECORDS,
+    Choice,
+    Output,
+    Record,
+    StandardConfig,
+    StandardInput,
+    Vector,
+    choice,
+    flag,
+    integer,
+    nested,
+    real,
+)
 
 MOST_SPACECRAFT = 7
 MOST_DEPUTIES = MOST_SPACECRAFT - 1
@@ -75,7 +85,7 @@ class FormationInput(StandardInput, size=1152):
     """One cycle's input. Clear it to zero first; with no measurements the navigator coasts."""
 
 
-class FormationOutput(model.Output, size=4352):
+class FormationOutput(Output, size=4352):
     """One cycle's estimate. What belongs to a deputy that is not in use is zero."""
 
     has_chief: int = flag("0 under the PVA model, which leaves the chief's fields and the areas zero.")
@@ -84,4 +94,4 @@ class FormationOutput(model.Output, size=4352):
     relative_eci: Vector = real("Each deputy minus the chief: position (m) and velocity (m/s).", (MOST_DEPUTIES, 6))
     relative_covariance: Vector = real("Of each row of `relative_eci`.", (MOST_DEPUTIES, 6, 6))
     area_m2pkg: Vector = real("Each spacecraft's reflectivity coefficient times area over mass.", MOST_SPACECRAFT)
-    records: Any = nested(Record, "This cycle's measurements.", MOST_RECORDS, "record_count")
+    records: list[Record] = nested(Record, "This cycle's measurements.", MOST_RECORDS, "record_count")

@@ -1,17 +1,34 @@
 """What both models share: the measurements between spacecraft, and recovery when one of them is locked out."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from ...dynamics.process import Continuous
-from ...lang import Real, Struct, Vector, integer, kernel, nested, pick, where
-from ...linalg.views import copy
-from ...sensors.range_bearing import distance, range_and_bearing
-from ...sensors.sensor import Sensor
-from ...standard import Measurement, Standard
-from ...status import Status, Verdict, worse
-from .interface import MOST_DEPUTIES, MOST_SPACECRAFT, FormationSensor
+from ...modelling import (
+    Blocks,
+    Continuous,
+    FilterKind,
+    Measurement,
+    Real,
+    Sensor,
+    Standard,
+    State,
+    Status,
+    Struct,
+    Vector,
+    Verdict,
+    copy,
+    distance,
+    integer,
+    kernel,
+    nested,
+    pick,
+    range_and_bearing,
+    where,
+    worse,
+)
+from .interface import MOST_DEPUTIES, MOST_SPACECRAFT, FormationConfig, FormationInput, FormationOutput, FormationSensor
 
 _RECOVERY_GROWTH = 3.0  # of the relative variances, so that repeated recoveries reach an error of any size
 
@@ -24,7 +41,7 @@ class LinkScratch(Struct):
     link: Measurement = nested(Measurement)
 
 
-def offset_eci(x: Any, link: Any) -> Vector:
+def offset_eci(x: Blocks, link: Any) -> Vector:
     """Return the subject's position minus the observer's."""
 
     def from_chief(spacecraft: Any) -> Vector:
@@ -42,7 +59,7 @@ class Linked(Standard):
 
     Scratch = LinkScratch
 
-    def __init__(self, process: Continuous, kinds: Any) -> None:
+    def __init__(self, process: Continuous, kinds: Sequence[FilterKind]) -> None:
         self.layout, args = process.layout, (*process.args, Measurement)
         self.deputies = self.layout.blocks["relative_eci"].shape[0]
         sensors = [
@@ -62,25 +79,24 @@ class Linked(Standard):
         ]
         super().__init__(process, sensors, kinds)
 
-    def in_use(self, config: Any) -> Vector:
+    def in_use(self, config: FormationConfig) -> Vector:
         """Return a column with 1 for each deputy in use and 0 for the rest."""
         return np.array([[where(k + 1 < config.spacecraft, 1.0, 0.0)] for k in range(self.deputies)])
 
-    def initial_relative(self, config: Any) -> tuple[Vector, Vector]:
+    def initial_relative(self, config: FormationConfig) -> tuple[Vector, Vector]:
         sigmas = per_axis(config.relative_position_sigma_m, config.relative_velocity_sigma_mps)
         return self.in_use(config) * config.initial_relative_eci[: self.deputies], self.in_use(config) * sigmas**2
 
-    @kernel
-    def accepts(self, config: Any) -> bool:
-        return config.spacecraft <= self.deputies + 1
+    def conditions(self, config: FormationConfig) -> dict[str, bool]:
+        return {f"spacecraft at most {self.deputies + 1}": config.spacecraft <= self.deputies + 1}
 
     @kernel
-    def allows(self, state: Any, measurement: Measurement) -> bool:
+    def allows(self, state: State[FormationConfig], measurement: Measurement) -> bool:
         last = max(measurement.observer, measurement.subject)
         return measurement.observer != measurement.subject and last < state.config.spacecraft
 
     @kernel
-    def weighed(self, state: Any, measurement: Measurement) -> Measurement:
+    def weighed(self, state: State[FormationConfig], measurement: Measurement) -> Measurement:
         """Trust a lone range less while its direction is unsure: an error e across a range r adds e^2 / 2r to it."""
         link, weight = state.scratch.link, state.config.curvature_weight
         copy(link, measurement)
@@ -92,7 +108,7 @@ class Linked(Standard):
         return np.hypot(link.sigma[0], spread_m2 / (2.0 * distance(offset_eci(self.layout.of(x), link))))
 
     @kernel
-    def _offset_variance(self, state: Any, link: Measurement) -> Real:
+    def _offset_variance(self, state: State[FormationConfig], link: Measurement) -> Real:
         """Return the sum over the three axes."""
         variance, before_first = 0.0, self.layout.index.relative_eci - 6
         for axis in range(3):
@@ -104,7 +120,7 @@ class Linked(Standard):
         return variance
 
     @kernel
-    def update(self, state: Any, input: Any, output: Any) -> int:
+    def update(self, state: State[FormationConfig], input: FormationInput, output: FormationOutput) -> int:
         status = self.take_measurements(state, input, output)
         if status >= 0 and _is_any_locked_out(state.memory, state.config.lockout_cycles, output):
             self.recover(state)
@@ -112,25 +128,25 @@ class Linked(Standard):
         return status
 
     @kernel
-    def recover(self, state: Any) -> None:
+    def recover(self, state: State[FormationConfig]) -> None:
         self.loosen_deputies(state)
 
     @kernel
-    def loosen_deputies(self, state: Any) -> None:
+    def loosen_deputies(self, state: State[FormationConfig]) -> None:
         """Loosen them all: one link cannot tell which of its ends has moved, and the chief moves every deputy."""
         state.memory.bad_cycles = 0
         for k in range(state.config.spacecraft - 1):
             self.loosen(state, self.layout.index.relative_eci + 6 * k, _RECOVERY_GROWTH)
 
     @kernel
-    def loosen(self, state: Any, first: int, growth: float) -> None:
+    def loosen(self, state: State[FormationConfig], first: int, growth: float) -> None:
         for k in range(6):
             sigma = state.config.recovery_position_sigma_m if k < 3 else state.config.recovery_velocity_sigma_mps
             variance = sigma * sigma + growth * self.filter.element(state, first + k, first + k)
             self.filter.widen(state, first + k, variance)
 
     @kernel
-    def report_deputies(self, state: Any, output: Any) -> None:
+    def report_deputies(self, state: State[FormationConfig], output: FormationOutput) -> None:
         for k in range(MOST_DEPUTIES):
             if k < min(state.config.spacecraft - 1, self.deputies):
                 output.relative_eci[k] = self.layout.of(state.x).relative_eci[k]
@@ -141,7 +157,7 @@ class Linked(Standard):
 
 
 @kernel
-def _is_any_locked_out(memory: Any, lockout_cycles: int, output: Any) -> bool:
+def _is_any_locked_out(memory: Any, lockout_cycles: int, output: FormationOutput) -> bool:
     """Count by spacecraft: after one of them burns, most measurements still pass the gate."""
     fused, rejected = 0, 0  # a bit per spacecraft
     for k in range(output.record_count):

@@ -1,22 +1,30 @@
 """The chief's orbit and the deputies' offsets from it: the paper's eq. 15 and 16, with more forces."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from ...dynamics import earth
-from ...dynamics.process import Continuous
-from ...dynamics.solar_pressure import solar_pressure_pa
-from ...dynamics.sun_and_moon import (
+from ...modelling import (
     MOON_GM_M3PS2,
     SUN_GM_M3PS2,
+    Blocks,
+    Continuous,
+    FilterKind,
+    Layout,
+    Matrix,
+    Real,
+    State,
+    Vector,
+    earth,
+    kernel,
     moon_position_eci,
+    real,
+    solar_pressure_pa,
     sun_position_eci,
     third_body_acceleration,
 )
-from ...lang import Matrix, Real, Vector, kernel, real
-from ...layout import Layout
-from .interface import MOST_DEPUTIES, FormationConfig
+from .interface import MOST_DEPUTIES, FormationConfig, FormationOutput
 from .links import Linked, LinkMemory, per_axis
 
 
@@ -30,7 +38,7 @@ def place_bodies(memory: Any, gps_time_s: Real) -> None:
     memory.sun_eci, memory.moon_eci = sun_position_eci(gps_time_s), moon_position_eci(gps_time_s)
 
 
-def acceleration_eci(position_eci: Vector, area_m2pkg: Real, config: Any, memory: Any) -> Vector:
+def acceleration_eci(position_eci: Vector, area_m2pkg: Real, config: FormationConfig, memory: Any) -> Vector:
     return (
         earth.point_mass_acceleration(position_eci)
         + earth.j2_acceleration(position_eci) * config.j2
@@ -53,13 +61,13 @@ class Orbits(Linked):
 
     Memory = OrbitsMemory
 
-    def __init__(self, kinds: Any, spacecraft: int) -> None:
+    def __init__(self, kinds: Sequence[FilterKind], spacecraft: int) -> None:
         deputies = spacecraft - 1
         layout = Layout(chief_eci=6, relative_eci=(deputies, 6), chief_area_m2pkg=(), relative_area_m2pkg=deputies)
         args = (FormationConfig, OrbitsMemory)
         super().__init__(Continuous(layout, self.rates, self.noise_density, args, 2, self.slopes), kinds)
 
-    def rates(self, x: Any, config: Any, memory: Any) -> dict[str, Any]:
+    def rates(self, x: Blocks, config: FormationConfig, memory: Any) -> dict[str, Any]:
         position, area = x.chief_eci[:3], x.chief_area_m2pkg
         chief = acceleration_eci(position, area, config, memory)
         relative = [
@@ -68,7 +76,7 @@ class Orbits(Linked):
         ]
         return {"chief_eci": [*x.chief_eci[3:], *chief], "relative_eci": relative}
 
-    def slopes(self, x: Any, config: Any, memory: Any) -> Matrix:
+    def slopes(self, x: Blocks, config: FormationConfig, memory: Any) -> Matrix:
         """Return d rates / d state, without the gradients of the perturbing forces: 1e-4 of the rest near GEO."""
         matrix, areas = np.zeros((self.layout.size,) * 2, object), self.layout.index.chief_area_m2pkg
         chief = x.chief_eci[:3]
@@ -82,7 +90,7 @@ class Orbits(Linked):
                 matrix[speed, areas] = matrix[speed, areas + k] - matrix[3:6, areas]
         return matrix
 
-    def noise_density(self, x: Any, config: Any, memory: Any) -> dict[str, Any]:
+    def noise_density(self, x: Blocks, config: FormationConfig, memory: Any) -> dict[str, Any]:
         relative = [per_axis(0.0, density) for density in config.relative_density_m2ps3[: self.deputies]]
         return {
             "chief_eci": per_axis(0.0, config.chief_density_m2ps3),
@@ -91,7 +99,7 @@ class Orbits(Linked):
             "relative_area_m2pkg": self.in_use(config) * config.area_density_m4pkg2ps,
         }
 
-    def initial(self, config: Any) -> tuple[Vector, Vector]:
+    def initial(self, config: FormationConfig) -> tuple[Vector, Vector]:
         relative, relative_variances = self.initial_relative(config)
         in_use, areas = self.in_use(config)[:, 0], config.initial_area_m2pkg[: self.deputies + 1]
         state = {
@@ -108,30 +116,30 @@ class Orbits(Linked):
         }
         return self.layout.state(state), self.layout.error(variances)
 
-    @kernel
-    def accepts(self, config: Any) -> bool:
-        return config.spacecraft <= self.deputies + 1 and _is_above_ground(config.initial_chief_eci)
+    def conditions(self, config: FormationConfig) -> dict[str, bool]:
+        is_above = _is_above_ground(config.initial_chief_eci)
+        return {"initial_chief_eci above the ground, in m": is_above} | super().conditions(config)
 
     @kernel
-    def advance(self, state: Any, dt_s: Real) -> int:
+    def advance(self, state: State[FormationConfig], dt_s: Real) -> int:
         place_bodies(state.memory, state.time_ns * 1e-9 + 0.5 * dt_s)
         return self.filter.predict(state, dt_s, (state.config, state.memory))
 
     @kernel
-    def recover(self, state: Any) -> None:
+    def recover(self, state: State[FormationConfig]) -> None:
         self.loosen_deputies(state)
         self.loosen(state, self.layout.index.chief_eci, 0.0)
 
     @kernel
-    def report(self, state: Any, output: Any) -> None:
+    def report(self, state: State[FormationConfig], output: FormationOutput) -> None:
         self.report_deputies(state, output)
         self.filter.covariance(state, self.layout.index.chief_eci, output.chief_covariance)
         self._report_chief(self.layout.of(state.x), state.config, output)
 
-    def _report_chief(self, x: Any, config: Any, output: Any) -> None:
+    def _report_chief(self, x: Blocks, config: FormationConfig, output: FormationOutput) -> None:
         deputies = self.in_use(config)[:, 0] * (x.relative_area_m2pkg + x.chief_area_m2pkg)
         output.has_chief, output.chief_eci = 1, x.chief_eci
-        output.area_m2pkg = [x.chief_area_m2pkg, *deputies, *[0.0] * (MOST_DEPUTIES - self.deputies)]
+        output.area_m2pkg[:] = [x.chief_area_m2pkg, *deputies, *[0.0] * (MOST_DEPUTIES - self.deputies)]
 
 
 def _is_above_ground(state_eci: Vector) -> Any:

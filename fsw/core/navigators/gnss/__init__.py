@@ -1,6 +1,6 @@
 """Relative navigation of two spacecraft from their GPS L1 code and phase."""
 
-from ...navigator import Navigator
+from ...modelling import Navigator
 from .interface import MOST_CHANNELS, GnssConfig, GnssInput, GnssModel, GnssOutput, GnssPreset, GnssSensor
 from .paper import Paper
 from .precise import Precise

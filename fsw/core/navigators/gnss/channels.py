@@ -2,8 +2,7 @@
 
 from typing import Any
 
-from ...lang import Real, Struct, flag, integer, kernel, nanoseconds, real
-from ...sensors.gnss.orbits import MOST_PRN
+from ...modelling import MOST_PRN, Real, Struct, flag, integer, kernel, nanoseconds, real
 from .interface import GnssInput
 from .sky import CHASER, TARGET, Sky, observation_of, receiver_of
 

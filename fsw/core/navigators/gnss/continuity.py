@@ -9,11 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ...lang import Real, Vector, kernel, maximum
-from ...linalg.rotations import norm
-from ...sensors.gnss import point_fix
-from ...sensors.gnss.point_fix import Fix
-from ...sensors.gnss.signal import L1_WAVELENGTH_M
+from ...modelling import L1_WAVELENGTH_M, Fix, Real, Vector, kernel, maximum, norm, point_fix
 from .interface import CODE, PHASE, GnssConfig
 
 _STATED_INTERVAL_S, _STATED_BASELINE_M = 10.0, 200e3  # up to which the setting `slip_sigma_m` holds
@@ -50,8 +46,8 @@ def find_slips(fix: Fix, links: Any, count: int, channels: Any, sigma_m: Real) -
     return fix.is_consistent == 1
 
 
-def _partials(link: Any) -> list[Real]:
-    return [*-link.direction_ecef, 1.0]
+def _partials(link: Any) -> Vector:
+    return np.array([*-link.direction_ecef, 1.0])
 
 
 def misfit_m(fix: Fix, track: Any) -> Real:

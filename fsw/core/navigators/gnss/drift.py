@@ -7,8 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ...lang import Real, Struct, Vector, kernel, real
-from ...linalg.small import symmetric_inverse
+from ...modelling import Real, Struct, Vector, kernel, real, symmetric_inverse
 from .interface import CODE
 from .noise import code_residual_m
 

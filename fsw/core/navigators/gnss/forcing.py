@@ -1,22 +1,28 @@
 """The accelerations of one step that the precise model takes as known: they hardly change within its uncertainty."""
 
-from typing import Any
-
 import numpy as np
 
-from ...dynamics.earth import angular_rate_ecef, drifted_ecef, hill_axes_ecef
-from ...dynamics.harmonics import Harmonics
-from ...dynamics.sun_and_moon import (
+from ...modelling import (
     MOON_GM_M3PS2,
     SUN_GM_M3PS2,
+    Blocks,
+    Harmonics,
+    Real,
+    Struct,
+    Vector,
+    angular_rate_ecef,
+    batch,
+    drifted_ecef,
+    for_each,
+    hill_axes_ecef,
+    kernel,
     moon_position_eci,
+    norm,
+    real,
     sun_position_eci,
     third_body_acceleration,
     to_earth_fixed,
 )
-from ...lang import Real, Struct, Vector, kernel, real
-from ...linalg.batches import batch, for_each
-from ...linalg.rotations import norm
 
 _GAUSS_NODE = 0.5 / np.sqrt(3.0)  # from mid-step, in steps: two samples there integrate a cubic exactly
 
@@ -31,11 +37,11 @@ class Forcing(Struct):
     slope_ecef_mps3: Vector = real("Their rates of change.", (2, 3))
     hill_axes_ecef: Vector = real("The target's, at mid-step.", (3, 3))
     angular_rate_radps: float = real("Of its orbit.")
-    samples: Any = batch(Sample, 4, "Early then late in the step, each the target then the chaser.")
+    samples: list[Sample] = batch(Sample, 4, "Early then late in the step, each the target then the chaser.")
 
 
 @kernel
-def find_forcing(forcing: Forcing, gravity: Harmonics, degree: int, x: Any, time_ns: int, dt_s: Real) -> None:
+def find_forcing(forcing: Forcing, gravity: Harmonics, degree: int, x: Blocks, time_ns: int, dt_s: Real) -> None:
     for k in range(4):
         _place(forcing.samples[k], x, k & 1, dt_s * (0.5 + _GAUSS_NODE * (2 * (k >> 1) - 1)))
     bodies_ecef_m = _sun_and_moon_ecef(time_ns * 1e-9 + 0.5 * dt_s)
@@ -49,7 +55,7 @@ def _accelerate(sample: Sample, gravity: Harmonics, degree: int, bodies_ecef_m: 
     sample.acceleration_ecef_mps2 = field_mps2 + _tides(sample.position_ecef_m, bodies_ecef_m)
 
 
-def _place(sample: Sample, x: Any, side: int, dt_s: Real) -> None:
+def _place(sample: Sample, x: Blocks, side: int, dt_s: Real) -> None:
     orbit_ecef = x.target_ecef + np.concatenate([x.position_m, x.velocity_mps]) * side
     sample.position_ecef_m = drifted_ecef(orbit_ecef, dt_s)[:3]
 
@@ -65,7 +71,7 @@ def _tides(position_m: Vector, bodies_m: Vector) -> Vector:
     )
 
 
-def _fit(forcing: Forcing, x: Any, dt_s: Real) -> None:
+def _fit(forcing: Forcing, x: Blocks, dt_s: Real) -> None:
     values = np.array([sample.acceleration_ecef_mps2 for sample in forcing.samples[:4]]).reshape(2, 2, 3)
     values[:, 1] = values[:, 1] - values[:, 0]
     forcing.middle_ecef_mps2 = 0.5 * (values[0] + values[1])

@@ -4,9 +4,24 @@ from typing import Any
 
 import numpy as np
 
-from ...lang import Real, Struct, Vector, integer, kernel, local, nested, real
-from ...sensors.sensor import Sensor
-from ...status import Record, Status, worse
+from ...modelling import (
+    Blocks,
+    Layout,
+    Real,
+    Record,
+    Sensor,
+    State,
+    Status,
+    Struct,
+    Vector,
+    integer,
+    kernel,
+    local,
+    nested,
+    real,
+    worse,
+)
+from .interface import GnssConfig
 
 _MOST_SIGMA_CYCLES = 0.1  # rounding then fails less than once in a million, if the covariance is honest
 _MOST_FRACTION_CYCLES = 0.2  # the validation: a float further from a whole number is not believed to be one
@@ -19,15 +34,15 @@ class DoubleDifference(Struct):
     whole_cycles: Vector = real(shape=1)
     variance: Vector = real(shape=1)
     record_count: int = integer()
-    records: Any = nested(Record, shape=1)
+    records: list[Record] = nested(Record, shape=1)
 
 
 class Integers:
-    def __init__(self, layout: Any) -> None:
+    def __init__(self, layout: Layout) -> None:
         self.layout, self.sensor = layout, Sensor(layout, _double_difference_cycles, (DoubleDifference,))
 
     @kernel
-    def hold(self, filter: Any, state: Any, links: Any, count: int) -> int:
+    def hold(self, filter: Any, state: State[GnssConfig], links: Any, count: int) -> int:
         """The search is one candidate for each satellite, tried in the order of their variances."""
         pair, status, tried, highest = local(DoubleDifference), Status.OK, 0, -1.0
         for k in range(count):
@@ -62,9 +77,9 @@ class Integers:
         return self.layout.index.ambiguity_cycles + channel
 
     @kernel
-    def _variance(self, filter: Any, state: Any, i: int, j: int) -> Real:
+    def _variance(self, filter: Any, state: State[GnssConfig], i: int, j: int) -> Real:
         return filter.element(state, i, i) + filter.element(state, j, j) - 2.0 * filter.element(state, i, j)
 
 
-def _double_difference_cycles(x: Any, pair: DoubleDifference) -> Real:
+def _double_difference_cycles(x: Blocks, pair: DoubleDifference) -> Real:
     return x.ambiguity_cycles[pair.channel] - x.ambiguity_cycles[pair.reference]

@@ -2,11 +2,25 @@
 
 from typing import Any
 
-from ... import model
-from ...lang import Choice, Struct, Vector, choice, flag, integer, nanoseconds, nested, real
-from ...sensors.gnss.orbits import MOST_PRN, GnssEphemeris, GnssOrbit
-from ...sensors.gnss.point_fix import MOST_TRACKED
-from ...status import Record
+from ...modelling import (
+    MOST_PRN,
+    MOST_TRACKED,
+    Choice,
+    Config,
+    GnssEphemeris,
+    GnssOrbit,
+    Input,
+    Output,
+    Record,
+    Struct,
+    Vector,
+    choice,
+    flag,
+    integer,
+    nanoseconds,
+    nested,
+    real,
+)
 
 MOST_CHANNELS = 16
 CODE, PHASE, TARGET_GRAPHIC, TARGET_CODE = range(4)  # a satellite's measurements; `paper` has the first two
@@ -45,7 +59,7 @@ def _lever_arm(doc: str) -> Any:
     return real(doc, 3, low=-100.0, high=100.0)
 
 
-class GnssConfig(model.Config, size=1024):
+class GnssConfig(Config, size=1024):
     """Settings of the `gnss` navigator."""
 
     model: int = choice(GnssModel)
@@ -96,7 +110,7 @@ class GnssReceiver(Struct, size=768):
     has_fix: int = flag("1 if the next two hold its own fix, which replaces ours unless the codes refute it.")
     fix_time_ns: int = nanoseconds("True GPS time of that fix, within a second of the epoch.")
     fix_ecef: Vector = real("Position (m) and velocity (m/s).", 6)
-    observations: Any = nested(GnssObservation, shape=MOST_TRACKED, count="count")
+    observations: list[GnssObservation] = nested(GnssObservation, shape=MOST_TRACKED, count="count")
     antenna_ecef_m: Vector = _lever_arm("Added to the lever arm of the settings, for a spacecraft that turns.")
 
 
@@ -107,7 +121,7 @@ class GnssImpulse(Struct):
     sigma_mps: float = real("Of its error, per axis.", low=0.0, high=1e3)
 
 
-class GnssInput(model.Input, size=8448):
+class GnssInput(Input, size=8448):
     """One cycle's input. Clear it to zero first; with no observations the navigator coasts."""
 
     control_ecef_mps2: Vector = real(
@@ -117,14 +131,18 @@ class GnssInput(model.Input, size=8448):
     orbit_count: int = integer("Elements of `orbits` in use.", low=0, high=MOST_TRACKED)
     target: GnssReceiver = nested(GnssReceiver)
     chaser: GnssReceiver = nested(GnssReceiver)
-    ephemerides: Any = nested(GnssEphemeris, "For the satellites observed.", MOST_TRACKED, "ephemeris_count")
-    orbits: Any = nested(GnssOrbit, "The same as states; these take precedence.", MOST_TRACKED, "orbit_count")
+    ephemerides: list[GnssEphemeris] = nested(
+        GnssEphemeris, "For the satellites observed.", MOST_TRACKED, "ephemeris_count"
+    )
+    orbits: list[GnssOrbit] = nested(
+        GnssOrbit, "The same as states; these take precedence.", MOST_TRACKED, "orbit_count"
+    )
     control_sigma_mps2: float = real("Of the control's error per axis, taken to last a minute.", low=0.0, high=1e3)
     target_impulse: GnssImpulse = nested(GnssImpulse)
     chaser_impulse: GnssImpulse = nested(GnssImpulse)
 
 
-class GnssOutput(model.Output, size=3584):
+class GnssOutput(Output, size=3584):
     """One cycle's estimate."""
 
     relative_ecef: Vector = real("Chaser minus target: position (m) and velocity (m/s).", 6)
@@ -138,7 +156,7 @@ class GnssOutput(model.Output, size=3584):
     satellites: int = integer("Satellites of which a measurement was fused in this cycle.")
     prns: Any = integer("Each channel's satellite; 0 if it is free.", MOST_CHANNELS)
     ambiguities_cycles: Vector = real("Each channel's single-difference ambiguity.", MOST_CHANNELS)
-    records: Any = nested(Record, "This cycle's measurements.", 4 * MOST_CHANNELS, "record_count")
+    records: list[Record] = nested(Record, "This cycle's measurements.", 4 * MOST_CHANNELS, "record_count")
     target_covariance: Vector = real("Of `target_ecef`.", (6, 6))
     code_sigma_m: float = real("One receiver's code noise at the zenith, as set or as estimated.")
     phase_sigma_m: float = real("The same for its phase.")

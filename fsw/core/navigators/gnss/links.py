@@ -1,10 +1,20 @@
 """What both models hold of a satellite that the two receivers track, and of the caller's commands."""
 
-from typing import Any
-
-from ...lang import Real, Struct, Vector, flag, integer, nested, real
-from ...sensors.gnss.orbits import GnssOrbit
-from ...sensors.gnss.signal import Path, Reception, rotated_range_m, trace_signal
+from ...modelling import (
+    Blocks,
+    GnssOrbit,
+    Path,
+    Real,
+    Reception,
+    Struct,
+    Vector,
+    flag,
+    integer,
+    nested,
+    real,
+    rotated_range_m,
+    trace_signal,
+)
 
 _CONTROL_ERROR_LASTS_S = 60.0
 
@@ -35,7 +45,7 @@ class Link(Struct):
     known_m: float = real("The target's range, and the difference of the satellite's clock between the signals.")
 
 
-def trace_link(link: Link, target: Reception, chaser: Reception, x: Any) -> tuple[Path, Path]:
+def trace_link(link: Link, target: Reception, chaser: Reception, x: Blocks) -> tuple[Path, Path]:
     to_target, to_chaser = trace_signal(link.orbit, target), trace_signal(link.orbit, chaser)
     link.satellite_ecef_m, link.direction_ecef = to_chaser.satellite_ecef_m, to_chaser.direction_ecef
     link.origin_ecef_m = chaser.position_ecef_m - x.position_m
@@ -43,6 +53,6 @@ def trace_link(link: Link, target: Reception, chaser: Reception, x: Any) -> tupl
     return to_target, to_chaser
 
 
-def geometry_m(x: Any, link: Link) -> Real:
+def geometry_m(x: Blocks, link: Link) -> Real:
     """Return the single difference of the ranges, with the clocks."""
     return rotated_range_m(link.satellite_ecef_m, link.origin_ecef_m + x.position_m) - link.known_m + x.clock_m

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ...lang import Real, Struct, clip, kernel, maximum, real, struct
+from ...modelling import Real, Struct, clip, kernel, maximum, real, struct
 from .interface import CODE, GnssConfig
 
 _LEFTOVER_M2 = (0.0005**2, 1.0)  # bounds, as are the next two

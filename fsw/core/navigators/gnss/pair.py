@@ -4,16 +4,35 @@ from typing import Any
 
 import numpy as np
 
-from ...lang import Real, Struct, Vector, flag, kernel, local, long_integer, maximum, nanoseconds, nested, struct
-from ...linalg.batches import batch
-from ...linalg.views import clear
-from ...model import Model
-from ...sensors.gnss import point_fix
-from ...sensors.gnss.signal import L1_WAVELENGTH_M, LIGHT_MPS, Reception
-from ...status import Status, Verdict, worse
+from ...modelling import (
+    L1_WAVELENGTH_M,
+    LIGHT_MPS,
+    Layout,
+    Model,
+    Real,
+    Reception,
+    State,
+    Status,
+    Struct,
+    Vector,
+    Verdict,
+    batch,
+    clear,
+    dot,
+    flag,
+    kernel,
+    local,
+    long_integer,
+    maximum,
+    nanoseconds,
+    nested,
+    point_fix,
+    struct,
+    worse,
+)
 from . import continuity, receivers
 from .channels import Channel, assign, is_phase, note_interruptions, unlock_all
-from .interface import CODE, PHASE, GnssImpulse, GnssInput, GnssOutput
+from .interface import CODE, PHASE, GnssConfig, GnssImpulse, GnssInput, GnssOutput
 from .links import Control, Link
 from .sky import CHASER, TARGET, Sky, epoch_of, gather, is_timely, observation_of, orbit_of, receiver_of, survey
 
@@ -26,78 +45,91 @@ _LATE_NS = 50_000_000  # up to this, carrying the antennas to the epoch is as go
 
 
 class PairMemory(Struct):
-    control: Any = nested(Control)
+    control: Control = nested(Control)
     is_lost: int = flag("The estimate only coasts, until point fixes start it again.")
     next_epoch_ns: int = long_integer("Earlier observations are stale.", low=0)
     fused_epoch_ns: int = nanoseconds()
     impulse_ns: int = nanoseconds("When the last one was announced.")
     starts: Any = nested(receivers.Start, shape=2)
-    receptions: Any = nested(Reception, shape=2)
+    receptions: list[Reception] = nested(Reception, shape=2)
 
 
 class Pair(Model):
     """The layout has `position_m`, `velocity_mps`, `clock_m`, `ambiguity_cycles` and `target_ecef`."""
 
-    layout: Any
+    layout: Layout
 
     def declare(self, channels: int, link: type[Link], memory: dict[str, Any], scratch: dict[str, Any]) -> None:
         self.Memory = struct("Memory", {"channels": nested(Channel, shape=channels), **memory}, base=PairMemory)
         links = batch(link, channels)
         self.Scratch = struct("Scratch", {"sky": nested(Sky), "fix": nested(point_fix.Fix), "links": links, **scratch})
 
-    def propagate(self, state: Any, dt_s: Real) -> int:
+    def propagate(self, state: State[GnssConfig], dt_s: Real) -> int:
         """Predict, forwards or backwards."""
         raise NotImplementedError
 
-    def first_blocks(self, memory: Any, config: Any, position_m2: Real, velocity_m2ps2: Real) -> tuple[dict, dict]:
+    def first_blocks(
+        self, memory: Any, config: GnssConfig, position_m2: Real, velocity_m2ps2: Real
+    ) -> tuple[dict, dict]:
         """Return the first values and variances of the model's own blocks, and set up its own memory."""
         raise NotImplementedError
 
-    def target_variance_m2(self, state: Any) -> Real:
+    def target_variance_m2(self, state: State[GnssConfig]) -> Real:
         raise NotImplementedError
 
-    def widen_target(self, state: Any, position_m: Real, velocity_mps: Real) -> None:
+    def widen_target(self, state: State[GnssConfig], position_m: Real, velocity_mps: Real) -> None:
         raise NotImplementedError
 
     @kernel
-    def steer_target(self, state: Any, receiver: Any) -> None:
+    def steer_target(self, state: State[GnssConfig], receiver: Any) -> None:
         """Called while `scratch.fix` holds the target's tracks."""
 
-    def fuse(self, state: Any, input: GnssInput, count: int, output: GnssOutput) -> int:
+    def fuse(self, state: State[GnssConfig], input: GnssInput, count: int, output: GnssOutput) -> int:
         """Fuse the first `count` links."""
         raise NotImplementedError
 
-    def report_own(self, state: Any, output: GnssOutput) -> None:
+    def report_own(self, state: State[GnssConfig], output: GnssOutput) -> None:
         raise NotImplementedError
 
     @kernel
-    def start(self, state: Any) -> None:
+    def start(self, state: State[GnssConfig]) -> None:
         """The start is cold: it waits for measurements."""
 
     @kernel
-    def recover(self, state: Any) -> None:
+    def prior(self, state: State[GnssConfig]) -> None:
+        if state.has_solution:
+            self._reset(state)
+
+    @kernel
+    def _reset(self, state: State[GnssConfig]) -> None:
+        x, variances = self._first_estimate(state.memory, state.config)
+        self.filter.reset(state, x, variances)
+
+    @kernel
+    def recover(self, state: State[GnssConfig]) -> None:
         state.memory.is_lost = 1
         self.widen_motion(state, LOST_SIGMA_M, LOST_SIGMA_MPS)
 
     @kernel
-    def abandon(self, state: Any) -> int:
-        state.has_solution, state.x = 0, 0.0
+    def abandon(self, state: State[GnssConfig]) -> int:
+        state.has_solution = 0
+        clear(state.x)
         clear(state.memory)
         return Status.RESTARTED
 
     @kernel
-    def widen_motion(self, state: Any, position_m: Real, velocity_mps: Real) -> None:
+    def widen_motion(self, state: State[GnssConfig], position_m: Real, velocity_mps: Real) -> None:
         self.widen_orbit(state, self.layout.index.position_m, position_m, velocity_mps)
 
     @kernel
-    def widen_orbit(self, state: Any, first: int, position_m: Real, velocity_mps: Real) -> None:
+    def widen_orbit(self, state: State[GnssConfig], first: int, position_m: Real, velocity_mps: Real) -> None:
         """Add doubt to the position and the velocity that begin at that state."""
         for index in range(first, first + 3):
             self.filter.widen(state, index, position_m * position_m)
             self.filter.widen(state, index + 3, velocity_mps * velocity_mps)
 
     @kernel
-    def summed_variance(self, state: Any, first: int) -> Real:
+    def summed_variance(self, state: State[GnssConfig], first: int) -> Real:
         """Of the three axes that begin at that state."""
         variance = 0.0
         for index in range(first, first + 3):
@@ -105,12 +137,12 @@ class Pair(Model):
         return variance
 
     @kernel
-    def advance(self, state: Any, dt_s: Real) -> int:
+    def advance(self, state: State[GnssConfig], dt_s: Real) -> int:
         state.memory.control.noise_share = 1.0
         return self.propagate(state, dt_s)
 
     @kernel
-    def update(self, state: Any, input: GnssInput, output: GnssOutput) -> int:
+    def update(self, state: State[GnssConfig], input: GnssInput, output: GnssOutput) -> int:
         if not is_timely(input):
             return Status.BAD_INPUT
         memory, status, epoch_ns = state.memory, Status.OK, epoch_of(input)
@@ -129,7 +161,7 @@ class Pair(Model):
         return status
 
     @kernel
-    def _go_to(self, state: Any, time_ns: int) -> int:
+    def _go_to(self, state: State[GnssConfig], time_ns: int) -> int:
         """Late data are used at their own time. The noise of the seconds since is in the covariance already."""
         dt_s, status = (time_ns - state.time_ns) * 1e-9, Status.OK
         if dt_s != 0.0 and state.has_solution:
@@ -139,7 +171,7 @@ class Pair(Model):
         return status
 
     @kernel
-    def _command(self, state: Any, input: GnssInput) -> None:
+    def _command(self, state: State[GnssConfig], input: GnssInput) -> None:
         control = state.memory.control
         control.acceleration_ecef_mps2, control.sigma_mps2 = input.control_ecef_mps2, input.control_sigma_mps2
         for side in range(2):
@@ -157,7 +189,7 @@ class Pair(Model):
         x.target_ecef[3:] += impulse.delta_v_ecef_mps * (1 - side)
 
     @kernel
-    def _use_epoch(self, state: Any, input: GnssInput, output: GnssOutput) -> int:
+    def _use_epoch(self, state: State[GnssConfig], input: GnssInput, output: GnssOutput) -> int:
         memory, sky = state.memory, state.scratch.sky
         survey(sky, input, state.time_ns)
         status, is_stale = Status.OK, (state.time_ns - state.last_fused_ns) * 1e-9 > _LONGEST_COAST_S
@@ -188,7 +220,7 @@ class Pair(Model):
         return status
 
     @kernel
-    def _start_anew(self, state: Any, input: GnssInput, trusts_own_fixes: bool) -> bool:
+    def _start_anew(self, state: State[GnssConfig], input: GnssInput, trusts_own_fixes: bool) -> bool:
         """Start from this epoch's fixes, if both receivers have one."""
         memory, fix, found, time_ns = state.memory, state.scratch.fix, 0, state.time_ns
         for side in range(2):
@@ -201,13 +233,12 @@ class Pair(Model):
                 found += receivers.acquire(start, fix, reception, predicted_ecef, time_ns, state.config.fix_sigma_m)
         if found < 2:
             return False
-        x, variances = self._first_estimate(memory, state.config)
-        self.filter.reset(state, x, variances)
+        self._reset(state)
         clear(memory.channels)
         state.has_solution, memory.is_lost = 1, 0
         return True
 
-    def _first_estimate(self, memory: Any, config: Any) -> tuple[Vector, Vector]:
+    def _first_estimate(self, memory: Any, config: GnssConfig) -> tuple[Vector, Vector]:
         origin, other = memory.starts
         relative = other.orbit_ecef - origin.orbit_ecef
         position_m2 = config.initial_position_sigma_m**2
@@ -236,7 +267,7 @@ class Pair(Model):
         return x.target_ecef + np.concatenate([x.position_m, x.velocity_mps]) * side
 
     @kernel
-    def _locate(self, state: Any, input: GnssInput, side: int) -> bool:
+    def _locate(self, state: State[GnssConfig], input: GnssInput, side: int) -> bool:
         """Find one receiver's clock and antenna from the tracks gathered."""
         fix, receiver, reception = state.scratch.fix, receiver_of(input, side), state.memory.receptions[side]
         if fix.count == 0:
@@ -259,7 +290,7 @@ class Pair(Model):
         return True
 
     @kernel
-    def _make_links(self, state: Any, input: GnssInput) -> int:
+    def _make_links(self, state: State[GnssConfig], input: GnssInput) -> int:
         sky, count = state.scratch.sky, 0
         for c in range(len(state.memory.channels)):
             prn, link = state.memory.channels[c].prn, state.scratch.links[count]
@@ -273,7 +304,7 @@ class Pair(Model):
         return count
 
     @kernel
-    def follow_code_step(self, state: Any, count: int) -> None:
+    def follow_code_step(self, state: State[GnssConfig], count: int) -> None:
         """Some receivers step their code but not their phase. The whole milliseconds go into the ambiguities."""
         ambiguities = self.layout.of(state.x).ambiguity_cycles
         for k in range(count):
@@ -283,7 +314,7 @@ class Pair(Model):
                 ambiguities[link.channel] += np.rint(jump_m / MILLISECOND_M) * (MILLISECOND_M / L1_WAVELENGTH_M)
 
     @kernel
-    def lock(self, state: Any, link: Link) -> None:
+    def lock(self, state: State[GnssConfig], link: Link) -> None:
         """Start the ambiguity of a phase that has none."""
         channel, sigma = state.memory.channels[link.channel], state.config.ambiguity_sigma_cycles
         if not channel.is_locked and np.isfinite(link.residual_m[PHASE]):
@@ -292,22 +323,22 @@ class Pair(Model):
             channel.is_locked = 1
 
     @kernel
-    def manoeuvre_step_m(self, state: Any, interval_s: Real, sigma_m: Real) -> Real:
+    def manoeuvre_step_m(self, state: State[GnssConfig], interval_s: Real, sigma_m: Real) -> Real:
         """Return the length of the step that `find_slips` has fitted, or 0 if noise explains it."""
         fix = state.scratch.fix
-        step_m2 = position(fix.step_m) @ position(fix.step_m)
+        step_m2 = dot(position(fix.step_m), position(fix.step_m))
         expected_m2 = 3.0 * point_fix.position_dilution(fix) * sigma_m * sigma_m
         expected_m2 += self.summed_variance(state, self.layout.index.velocity_mps) * interval_s * interval_s
         return np.sqrt(step_m2) if step_m2 > state.config.gate_sigma * state.config.gate_sigma * expected_m2 else 0.0
 
     @kernel
-    def follow_manoeuvre(self, state: Any, step_m: Real, interval_s: Real) -> None:
+    def follow_manoeuvre(self, state: State[GnssConfig], step_m: Real, interval_s: Real) -> None:
         self.widen_motion(state, step_m, 2.0 * step_m / interval_s)
         if state.scratch.fix.used < _PHASES_TO_PROVE_A_STEP:
             unlock_all(state.memory.channels)
 
     @kernel
-    def unlock_if_code_parted(self, state: Any, count: int) -> bool:
+    def unlock_if_code_parted(self, state: State[GnssConfig], count: int) -> bool:
         channels, ambiguities = state.memory.channels, self.layout.of(state.x).ambiguity_cycles
         if not continuity.has_code_parted(state.scratch.links, count, channels, ambiguities, state.config.gate_sigma):
             return False
@@ -316,7 +347,7 @@ class Pair(Model):
         return True
 
     @kernel
-    def report(self, state: Any, output: GnssOutput) -> None:
+    def report(self, state: State[GnssConfig], output: GnssOutput) -> None:
         self._copy_states(state.x, state.memory.channels, output)
         self.report_own(state, output)
         self.filter.covariance(state, 0, output.covariance)
@@ -328,10 +359,10 @@ class Pair(Model):
 
     def _copy_states(self, state_vector: Vector, channels: Any, output: GnssOutput) -> None:
         x, unused = self.layout.of(state_vector), [0] * (len(output.prns) - len(channels))
-        output.relative_ecef, output.target_ecef = [*x.position_m, *x.velocity_mps], x.target_ecef
+        output.relative_ecef[:], output.target_ecef = [*x.position_m, *x.velocity_mps], x.target_ecef
         output.clock_m, output.vtec_tecu = x.clock_m, x.vtec_tecu
         output.prns = [channel.prn for channel in channels] + unused
-        output.ambiguities_cycles = [*x.ambiguity_cycles, *unused]
+        output.ambiguities_cycles[:] = [*x.ambiguity_cycles, *unused]
 
 
 def _is_announced(impulse: GnssImpulse) -> Any:

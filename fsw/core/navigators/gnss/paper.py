@@ -1,18 +1,32 @@
 """The paper's model: its target's orbit is steered by point fixes, and its noise is as set."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from ...dynamics.earth import MEAN_RADIUS_M
-from ...dynamics.process import Continuous
-from ...filters.filter import Filter
-from ...lang import Real, Vector, clip, kernel, maximum, nested
-from ...linalg.batches import batch_length, for_each
-from ...linalg.rotations import norm
-from ...sensors.gnss import point_fix
-from ...sensors.sensor import Sensor
-from ...status import Status, Verdict, worse
+from ...modelling import (
+    MEAN_RADIUS_M,
+    Continuous,
+    Filter,
+    FilterKind,
+    Real,
+    Sensor,
+    State,
+    Status,
+    Vector,
+    Verdict,
+    batch_length,
+    clip,
+    dot,
+    for_each,
+    kernel,
+    maximum,
+    nested,
+    norm,
+    point_fix,
+    worse,
+)
 from . import continuity, receivers, target
 from . import paper_equations as equations
 from .interface import PHASE, GnssConfig, GnssInput, GnssOutput, GnssSensor
@@ -28,33 +42,35 @@ _UNCHECKED_FIX_FROM_M2 = 50.0**2  # a fix from four satellites is used only once
 
 
 class Paper(Pair):
-    def __init__(self, kinds: list[Any], channels: int, **_gravity: Any) -> None:
+    def __init__(self, kinds: Sequence[FilterKind], channels: int, **_gravity: Any) -> None:
         self.layout = equations.layout(channels)
         self.sensor = Sensor(self.layout, equations.single_differences_m, (ShellLink,))
         process = Continuous(self.layout, equations.rates, equations.noise_density, (GnssConfig, Control))
         self.filter = Filter(process, [self.sensor], kinds, batch=2 * batch_length(channels), screened=True)
         self.declare(channels, ShellLink, {"target_error": nested(target.TargetError)}, {})
 
-    def first_blocks(self, memory: Any, config: Any, position_m2: Real, velocity_m2ps2: Real) -> tuple[dict, dict]:
+    def first_blocks(
+        self, memory: Any, config: GnssConfig, position_m2: Real, velocity_m2ps2: Real
+    ) -> tuple[dict, dict]:
         target.begin(memory.target_error, position_m2, velocity_m2ps2)
         height_m = norm(memory.starts[TARGET].orbit_ecef[:3]) - MEAN_RADIUS_M + config.initial_shell_above_m
         variances = {"clock_rate_mps": _CLOCK_RATE_SIGMA_MPS**2, "shell_height_m": config.initial_shell_sigma_m**2}
         return {"shell_height_m": height_m}, variances
 
     @kernel
-    def propagate(self, state: Any, dt_s: Real) -> int:
+    def propagate(self, state: State[GnssConfig], dt_s: Real) -> int:
         target.grow(state.memory.target_error, dt_s * state.memory.control.noise_share)
         return self.filter.predict(state, dt_s, (state.config, state.memory.control))
 
-    def target_variance_m2(self, state: Any) -> Real:
+    def target_variance_m2(self, state: State[GnssConfig]) -> Real:
         return state.memory.target_error.position_m2
 
-    def widen_target(self, state: Any, position_m: Real, velocity_mps: Real) -> None:
+    def widen_target(self, state: State[GnssConfig], position_m: Real, velocity_mps: Real) -> None:
         state.memory.target_error.position_m2 += position_m**2
         state.memory.target_error.velocity_m2ps2 += velocity_mps**2
 
     @kernel
-    def steer_target(self, state: Any, receiver: Any) -> None:
+    def steer_target(self, state: State[GnssConfig], receiver: Any) -> None:
         error, fix, orbit_ecef = state.memory.target_error, state.scratch.fix, self.layout.of(state.x).target_ecef
         point_fix.refine(fix, state.config.fix_sigma_m)
         is_checked = fix.is_consistent == 1 and fix.used >= 5
@@ -71,11 +87,11 @@ class Paper(Pair):
         if not target.is_plausible(error, offset_m, variance_m2):
             if not is_checked:
                 return
-            target.begin(error, offset_m @ offset_m, LOST_SIGMA_MPS * LOST_SIGMA_MPS)  # it has manoeuvred
+            target.begin(error, dot(offset_m, offset_m), LOST_SIGMA_MPS * LOST_SIGMA_MPS)  # it has manoeuvred
         target.blend(orbit_ecef, error, offset_m, variance_m2)
 
     @kernel
-    def fuse(self, state: Any, input: GnssInput, count: int, output: GnssOutput) -> int:
+    def fuse(self, state: State[GnssConfig], input: GnssInput, count: int, output: GnssOutput) -> int:
         memory, links, x = state.memory, state.scratch.links, self.layout.of(state.x)
         self._bound_shell(state.x)
         has_stepped = self._follow_clock(state)
@@ -96,7 +112,7 @@ class Paper(Pair):
         return status
 
     @kernel
-    def _follow_clock(self, state: Any) -> bool:
+    def _follow_clock(self, state: State[GnssConfig]) -> bool:
         """Start the clock state again if either receiver's clock has stepped."""
         x, receptions, index = self.layout.of(state.x), state.memory.receptions, self.layout.index.clock_m
         seen_m = receptions[CHASER].clock_m - receptions[TARGET].clock_m
@@ -108,7 +124,7 @@ class Paper(Pair):
         return True
 
     @kernel
-    def _check_continuity(self, state: Any, count: int, interval_s: Real, sigma_m: Real) -> int:
+    def _check_continuity(self, state: State[GnssConfig], count: int, interval_s: Real, sigma_m: Real) -> int:
         """Unlock the phases that have slipped, and let the state follow a manoeuvre that they show."""
         links, channels, status = state.scratch.links, state.memory.channels, Status.OK
         if continuity.find_slips(state.scratch.fix, links, count, channels, sigma_m):
@@ -122,7 +138,7 @@ class Paper(Pair):
         return Status.RESTARTED if self.unlock_if_code_parted(state, count) else status
 
     @kernel
-    def _remember_phases(self, state: Any, count: int, sigma_m: Real, output: GnssOutput) -> None:
+    def _remember_phases(self, state: State[GnssConfig], count: int, sigma_m: Real, output: GnssOutput) -> None:
         """Keep what the next epoch's phases are compared with, and add a record for each slip."""
         fix, links = state.scratch.fix, state.scratch.links
         for_each(equations.find_residuals, links, count, (self.layout.of(state.x),))
@@ -144,7 +160,7 @@ class Paper(Pair):
         highest_m = maximum(norm(x.target_ecef[:3]), norm(x.target_ecef[:3] + x.position_m)) - MEAN_RADIUS_M
         x.shell_height_m = clip(x.shell_height_m, *(highest_m + clearance for clearance in _SHELL_CLEARANCE_M))
 
-    def report_own(self, state: Any, output: GnssOutput) -> None:
+    def report_own(self, state: State[GnssConfig], output: GnssOutput) -> None:
         x, error = self.layout.of(state.x), state.memory.target_error
         output.clock_rate_mps, output.shell_height_m = x.clock_rate_mps, x.shell_height_m
         output.code_sigma_m, output.phase_sigma_m = state.config.code_sigma_m, state.config.phase_sigma_m

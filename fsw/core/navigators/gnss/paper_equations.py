@@ -4,11 +4,24 @@ from typing import Any
 
 import numpy as np
 
-from ...dynamics.earth import acceleration_ecef, frame_acceleration_ecef, gravity
-from ...lang import Real, Vector, maximum, minimum, nested
-from ...layout import Known, Layout
-from ...sensors.gnss.ionosphere import Piercing, pierce, slant_delay_m
-from ...sensors.gnss.signal import L1_WAVELENGTH_M, Reception
+from ...modelling import (
+    L1_WAVELENGTH_M,
+    Blocks,
+    Known,
+    Layout,
+    Piercing,
+    Real,
+    Reception,
+    Vector,
+    acceleration_ecef,
+    frame_acceleration_ecef,
+    gravity,
+    maximum,
+    minimum,
+    nested,
+    pierce,
+    slant_delay_m,
+)
 from .interface import GnssConfig
 from .links import Control, Link, control_density_m2ps3, geometry_m, trace_link
 
@@ -27,7 +40,7 @@ def layout(channels: int) -> Layout:
     )
 
 
-def rates(x: Any, config: GnssConfig, control: Control) -> dict[str, Any]:
+def rates(x: Blocks, config: GnssConfig, control: Control) -> dict[str, Any]:
     """Equations 13 and 15."""
     target_position, target_velocity = x.target_ecef[:3], x.target_ecef[3:]
     differential_gravity = gravity(target_position + x.position_m) - gravity(target_position)
@@ -40,7 +53,7 @@ def rates(x: Any, config: GnssConfig, control: Control) -> dict[str, Any]:
     }
 
 
-def noise_density(x: Any, config: GnssConfig, control: Control) -> dict[str, Any]:
+def noise_density(x: Blocks, config: GnssConfig, control: Control) -> dict[str, Any]:
     """Equation 27."""
     densities = {
         "velocity_mps": config.acceleration_density_m2ps3 + control_density_m2ps3(control),
@@ -55,7 +68,7 @@ class ShellLink(Link):
     chaser: Piercing = nested(Piercing)
 
 
-def prepare(link: ShellLink, target: Reception, chaser: Reception, x: Any, config: GnssConfig) -> None:
+def prepare(link: ShellLink, target: Reception, chaser: Reception, x: Blocks, config: GnssConfig) -> None:
     to_target, to_chaser = trace_link(link, target, chaser, x)
     pierce(link.target, target.position_ecef_m, to_target, x.shell_height_m)
     pierce(link.chaser, chaser.position_ecef_m, to_chaser, x.shell_height_m)
@@ -65,7 +78,7 @@ def prepare(link: ShellLink, target: Reception, chaser: Reception, x: Any, confi
     find_residuals(link, x)
 
 
-def find_residuals(link: ShellLink, x: Any) -> None:
+def find_residuals(link: ShellLink, x: Blocks) -> None:
     link.residual_m = link.measured_m - _without_ambiguity_m(x, link)
 
 
@@ -79,13 +92,13 @@ def folded_variances_m2(config: GnssConfig) -> Vector:
     return np.array([c, 1.0 / (0.5 / p + 1.0 / c)])
 
 
-def single_differences_m(x: Any, link: ShellLink) -> list[Real]:
+def single_differences_m(x: Blocks, link: ShellLink) -> list[Real]:
     """Equation 20, as code and phase."""
     code_m, phase_m = _without_ambiguity_m(x, link)
     return [code_m, phase_m + L1_WAVELENGTH_M * x.ambiguity_cycles[link.channel]]
 
 
-def _without_ambiguity_m(x: Any, link: ShellLink) -> Vector:
+def _without_ambiguity_m(x: Blocks, link: ShellLink) -> Vector:
     delays_m = [slant_delay_m(ray, x.shell_height_m, x.vtec_tecu) for ray in (link.chaser, link.target)]
     common_m, ionosphere_m = geometry_m(x, link), delays_m[0] - delays_m[1]
     return np.array([common_m + ionosphere_m, common_m - ionosphere_m])

@@ -1,20 +1,34 @@
 """The precise model: both orbits under tight dynamics, with noise that follows the receivers and the ionosphere."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from ...dynamics.earth import MEAN_RADIUS_M
-from ...dynamics.harmonics import Harmonics
-from ...dynamics.process import Continuous
-from ...filters.filter import Filter
-from ...lang import Real, Vector, flag, integer, kernel, nested, real
-from ...linalg.batches import batch_length, for_each
-from ...linalg.rotations import norm
-from ...linalg.views import clear
-from ...sensors.gnss.signal import L1_WAVELENGTH_M
-from ...sensors.sensor import Sensor
-from ...status import Status, Verdict, worse
+from ...modelling import (
+    L1_WAVELENGTH_M,
+    MEAN_RADIUS_M,
+    Continuous,
+    Filter,
+    FilterKind,
+    Harmonics,
+    Real,
+    Sensor,
+    State,
+    Status,
+    Vector,
+    Verdict,
+    batch_length,
+    clear,
+    flag,
+    for_each,
+    integer,
+    kernel,
+    nested,
+    norm,
+    real,
+    worse,
+)
 from . import continuity, noise
 from . import precise_equations as equations
 from .channels import unlock_all
@@ -36,7 +50,7 @@ _ROWS = 4  # for each satellite
 
 
 class Precise(Pair):
-    def __init__(self, kinds: list[Any], channels: int, gravity_degree: int, gravity: Any) -> None:
+    def __init__(self, kinds: Sequence[FilterKind], channels: int, gravity_degree: int, gravity: Any) -> None:
         self.layout, self.gravity, noise_struct = (
             equations.layout(channels),
             Harmonics(gravity),
@@ -57,12 +71,16 @@ class Precise(Pair):
         }
         self.declare(channels, PreciseLink, memory, {"forcing": nested(Forcing)})
 
-    @kernel
-    def accepts(self, config: Any) -> bool:
-        is_degree = config.gravity_degree == 0 or 2 <= config.gravity_degree <= self.gravity.degree
-        return is_degree and config.max_step_s <= config.leftover_time_s
+    def conditions(self, config: GnssConfig) -> dict[str, bool]:
+        degree, most = config.gravity_degree, self.gravity.degree
+        return {
+            f"gravity_degree 0, or from 2 to {most}": (degree != 1) & (degree <= most),
+            "max_step_s at most leftover_time_s": config.max_step_s <= config.leftover_time_s,
+        }
 
-    def first_blocks(self, memory: Any, config: Any, position_m2: Real, velocity_m2ps2: Real) -> tuple[dict, dict]:
+    def first_blocks(
+        self, memory: Any, config: GnssConfig, position_m2: Real, velocity_m2ps2: Real
+    ) -> tuple[dict, dict]:
         origin, other = memory.starts
         noise.begin(memory.noise, config, norm(other.orbit_ecef[:3] - origin.orbit_ecef[:3]))
         for drift in memory.drifts:
@@ -76,22 +94,22 @@ class Precise(Pair):
         }
 
     @kernel
-    def propagate(self, state: Any, dt_s: Real) -> int:
+    def propagate(self, state: State[GnssConfig], dt_s: Real) -> int:
         config, memory, forcing = state.config, state.memory, state.scratch.forcing
         degree = config.gravity_degree if config.gravity_degree else self.gravity.degree
         find_forcing(forcing, self.gravity, degree, self.layout.of(state.x), state.time_ns, dt_s)
         return self.filter.predict(state, dt_s, (config, memory.control, forcing, memory.noise))
 
     @kernel
-    def target_variance_m2(self, state: Any) -> Real:
+    def target_variance_m2(self, state: State[GnssConfig]) -> Real:
         return self.summed_variance(state, self.layout.index.target_ecef)
 
     @kernel
-    def widen_target(self, state: Any, position_m: Real, velocity_mps: Real) -> None:
+    def widen_target(self, state: State[GnssConfig], position_m: Real, velocity_mps: Real) -> None:
         self.widen_orbit(state, self.layout.index.target_ecef, position_m, velocity_mps)
 
     @kernel
-    def fuse(self, state: Any, input: GnssInput, count: int, output: GnssOutput) -> int:
+    def fuse(self, state: State[GnssConfig], input: GnssInput, count: int, output: GnssOutput) -> int:
         links, x = state.scratch.links, self.layout.of(state.x)
         elapsed_s = max((state.time_ns - state.memory.fused_epoch_ns) * 1e-9, 1e-3)
         interval_s = min(elapsed_s, _LONGEST_INTERVAL_S)
@@ -119,7 +137,9 @@ class Precise(Pair):
         return worse(status, self._follow_drift(state, count, interval_s))
 
     @kernel
-    def _prepare(self, state: Any, input: GnssInput, count: int, elapsed_s: Real, interval_s: Real) -> None:
+    def _prepare(
+        self, state: State[GnssConfig], input: GnssInput, count: int, elapsed_s: Real, interval_s: Real
+    ) -> None:
         """Complete the links, and follow any step of the receivers' clocks."""
         memory, links, x = state.memory, state.scratch.links, self.layout.of(state.x)
         has_stepped = self._restart_clocks(state, elapsed_s)
@@ -133,7 +153,7 @@ class Precise(Pair):
             self._follow_graphic_step(state, count)
 
     @kernel
-    def _follow_burn(self, state: Any, count: int, elapsed_s: Real) -> Status:
+    def _follow_burn(self, state: State[GnssConfig], count: int, elapsed_s: Real) -> Status:
         """A step of the phases is a burn if it goes on and the codes follow. Until that is known, epochs are held."""
         memory, step_m = state.memory, self._burn_step_m(state, count, elapsed_s)
         is_burn = step_m > 0.0 and memory.held_epochs > 0
@@ -147,7 +167,7 @@ class Precise(Pair):
         return Status.RESTARTED
 
     @kernel
-    def _observe(self, state: Any, count: int) -> int:
+    def _observe(self, state: State[GnssConfig], count: int) -> int:
         links = state.scratch.links
         for k in range(count):
             self._lock_both(state, links[k])
@@ -156,7 +176,7 @@ class Precise(Pair):
         return self.filter.observe_each(state, self.sensor, links, count, _reading)
 
     @kernel
-    def _restart_clocks(self, state: Any, elapsed_s: Real) -> bool:
+    def _restart_clocks(self, state: State[GnssConfig], elapsed_s: Real) -> bool:
         """No crystal keeps to a centimetre, so both clocks are new each epoch. Says whether one stepped."""
         x, receptions, index = self.layout.of(state.x), state.memory.receptions, self.layout.index
         change_m = receptions[CHASER].clock_m - receptions[TARGET].clock_m - x.clock_m
@@ -170,7 +190,7 @@ class Precise(Pair):
         return steps != 0.0 or has_target_stepped
 
     @kernel
-    def _follow_graphic_step(self, state: Any, count: int) -> None:
+    def _follow_graphic_step(self, state: State[GnssConfig], count: int) -> None:
         """A step of the target's code without its phase leaves half of itself in GRAPHIC."""
         x, half_m = self.layout.of(state.x), 0.5 * MILLISECOND_M
         for k in range(count):
@@ -180,11 +200,11 @@ class Precise(Pair):
                 x.graphic_bias_m[link.channel] += np.rint(jump_m / half_m) * half_m
 
     @kernel
-    def _graphic_bias_m(self, state: Any, link: PreciseLink) -> Real:
+    def _graphic_bias_m(self, state: State[GnssConfig], link: PreciseLink) -> Real:
         return link.values_m[TARGET_GRAPHIC] - equations.unbiased_graphic_m(self.layout.of(state.x), link)
 
     @kernel
-    def _burn_step_m(self, state: Any, count: int, elapsed_s: Real) -> Real:
+    def _burn_step_m(self, state: State[GnssConfig], count: int, elapsed_s: Real) -> Real:
         """Return the step on which the phases agree, or 0. Slips are left to the gate, which is sharp here."""
         memory, links, leftover_m2 = state.memory, state.scratch.links, 0.0
         for k in range(count):
@@ -198,7 +218,7 @@ class Precise(Pair):
         return step_m if step_m > least_m else 0.0
 
     @kernel
-    def _follow_drift(self, state: Any, count: int, interval_s: Real) -> Status:
+    def _follow_drift(self, state: State[GnssConfig], count: int, interval_s: Real) -> Status:
         drift_m = find_drift_m(state.memory.drifts, state.scratch.links, count, interval_s)
         if not drift_m > 0.0:
             return Status.OK
@@ -213,13 +233,13 @@ class Precise(Pair):
         return Status.RESTARTED
 
     @kernel
-    def _doubt_target(self, state: Any, position_m: Real, velocity_mps: Real) -> None:
+    def _doubt_target(self, state: State[GnssConfig], position_m: Real, velocity_mps: Real) -> None:
         """Either spacecraft may have been the one to move."""
         self.widen_target(state, position_m, velocity_mps)
         clear(state.memory.drifts)
 
     @kernel
-    def _lock_both(self, state: Any, link: PreciseLink) -> None:
+    def _lock_both(self, state: State[GnssConfig], link: PreciseLink) -> None:
         memory, x, index, c = state.memory, self.layout.of(state.x), self.layout.index, link.channel
         if not np.isfinite(link.measured_m[PHASE]):
             return
@@ -230,7 +250,7 @@ class Precise(Pair):
         self.lock(state, link)
 
     @kernel
-    def _note_verdicts(self, state: Any, count: int, interval_s: Real, output: GnssOutput) -> None:
+    def _note_verdicts(self, state: State[GnssConfig], count: int, interval_s: Real, output: GnssOutput) -> None:
         memory, x, lost_graphics = state.memory, self.layout.of(state.x), 0
         for k in range(count):
             link, index = state.scratch.links[k], self.layout.index.leftover_m + state.scratch.links[k].channel
@@ -251,7 +271,7 @@ class Precise(Pair):
             self.widen_target(state, 1.0, 1.0 / interval_s)
 
     @kernel
-    def report_own(self, state: Any, output: GnssOutput) -> None:
+    def report_own(self, state: State[GnssConfig], output: GnssOutput) -> None:
         output.clock_rate_mps = state.memory.clock_rate_mps
         output.shell_height_m = equations.shell_radius_m(self.layout.of(state.x), state.config) - MEAN_RADIUS_M
         output.code_sigma_m = np.sqrt(0.5 * state.memory.noise.code_m2)

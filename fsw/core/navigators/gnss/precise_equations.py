@@ -4,12 +4,27 @@ from typing import Any
 
 import numpy as np
 
-from ...dynamics.earth import RATE_RADPS, acceleration_ecef, frame_acceleration_ecef, gravity, hill_axes_ecef
-from ...lang import Real, Vector, maximum, minimum, real
-from ...layout import Known, Layout
-from ...linalg.rotations import cross, norm
-from ...sensors.gnss.ionosphere import DELAY_M_PER_TECU, pierce_point
-from ...sensors.gnss.signal import L1_WAVELENGTH_M, rotated_range_m
+from ...modelling import (
+    DELAY_M_PER_TECU,
+    L1_WAVELENGTH_M,
+    RATE_RADPS,
+    Blocks,
+    Known,
+    Layout,
+    Real,
+    Vector,
+    acceleration_ecef,
+    cross,
+    frame_acceleration_ecef,
+    gravity,
+    hill_axes_ecef,
+    maximum,
+    minimum,
+    norm,
+    pierce_point,
+    real,
+    rotated_range_m,
+)
 from .forcing import Forcing
 from .interface import CODE, PHASE, GnssConfig
 from .links import Control, Link, control_density_m2ps3, geometry_m, trace_link
@@ -39,7 +54,7 @@ def layout(channels: int) -> Layout:
     )
 
 
-def rates(x: Any, config: GnssConfig, control: Control, forcing: Forcing, noise: Any) -> dict[str, Any]:
+def rates(x: Blocks, config: GnssConfig, control: Control, forcing: Forcing, noise: Any) -> dict[str, Any]:
     target_position, target_velocity = x.target_ecef[:3], x.target_ecef[3:]
     small = forcing.middle_ecef_mps2 + forcing.slope_ecef_mps3 * x.from_middle_s
     small = small + x.empirical_hill_mps2 @ forcing.hill_axes_ecef
@@ -63,7 +78,7 @@ def empirical_variances(config: GnssConfig) -> Vector:
     return np.repeat(np.array([config.target_empirical_sigma_mps2**2, config.empirical_sigma_mps2**2]), 3)
 
 
-def noise_density(x: Any, config: GnssConfig, control: Control, forcing: Forcing, noise: Any) -> dict[str, Any]:
+def noise_density(x: Blocks, config: GnssConfig, control: Control, forcing: Forcing, noise: Any) -> dict[str, Any]:
     gradient = noise.gradient_tecu2 * (2.0 / GRADIENT_TIME_S)
     densities = {
         "velocity_mps": config.acceleration_density_m2ps3 + control_density_m2ps3(control),
@@ -92,7 +107,7 @@ class PreciseLink(Link):
     variances_m2: Vector = real(shape=4)
 
 
-def prepare(link: PreciseLink, receptions: Any, x: Any, config: GnssConfig, noise: Any, interval_s: Real) -> None:
+def prepare(link: PreciseLink, receptions: Any, x: Blocks, config: GnssConfig, noise: Any, interval_s: Real) -> None:
     target, chaser = receptions
     paths = trace_link(link, target, chaser, x)
     link.target_satellite_ecef_m, link.satellite_clock_m = paths[0].satellite_ecef_m, paths[0].satellite_clock_m
@@ -107,15 +122,15 @@ def prepare(link: PreciseLink, receptions: Any, x: Any, config: GnssConfig, nois
         partials.append(
             np.array([mapping, mapping * (point @ along), mapping * (point @ across), upper_mapping]) * DELAY_M_PER_TECU
         )
-    link.shell_m_per_tecu = [partials[0], partials[1] - partials[0]]
+    link.shell_m_per_tecu[:] = [partials[0], partials[1] - partials[0]]
 
     link.slant = 1.0 / (0.01 + 0.99 * maximum(minimum(paths[0].sin_elevation, paths[1].sin_elevation), 0.0))
     link.code_slant, link.weight = 0.5 + 0.5 * minimum(link.slant, 7.0), 1.0 / link.slant**2
     link.noise_m2 = np.array([noise.code_m2, noise.phase_m2]) * link.code_slant**2
     graphic_m2 = link.noise_m2[CODE] / 16.0 + _GRAPHIC_FLOOR_M**2
     code_m2 = (_CODE_BIAS_M * link.slant) ** 2 * (1.0 + _CODE_BIAS_TIME_S / interval_s)
-    link.variances_m2 = [*link.noise_m2, graphic_m2, code_m2]
-    link.values_m = [
+    link.variances_m2[:] = [*link.noise_m2, graphic_m2, code_m2]
+    link.values_m[:] = [
         *link.measured_m,
         _graphic(link.target_m[CODE], link.target_m[PHASE], link.measured_m[CODE]),
         link.target_m[CODE],
@@ -123,7 +138,7 @@ def prepare(link: PreciseLink, receptions: Any, x: Any, config: GnssConfig, nois
     find_residuals(link, x)
 
 
-def shell_radius_m(x: Any, config: GnssConfig) -> Real:
+def shell_radius_m(x: Blocks, config: GnssConfig) -> Real:
     return maximum(norm(x.target_ecef[:3]), norm(x.target_ecef[:3] + x.position_m)) + config.initial_shell_above_m
 
 
@@ -132,29 +147,29 @@ def _graphic(code_m: Real, phase_m: Real, code_difference_m: Real) -> Real:
     return 0.5 * (code_m + phase_m) + 0.25 * code_difference_m
 
 
-def find_residuals(link: PreciseLink, x: Any) -> None:
+def find_residuals(link: PreciseLink, x: Blocks) -> None:
     link.residual_m = link.measured_m - _differences_m(x, link)
 
 
-def _shells_tecu(x: Any) -> Vector:
+def _shells_tecu(x: Blocks) -> Vector:
     return np.array([*x.vtec_tecu, x.upper_tecu])
 
 
-def _differences_m(x: Any, link: PreciseLink) -> Vector:
+def _differences_m(x: Blocks, link: PreciseLink) -> Vector:
     delay_m = link.shell_m_per_tecu[1] @ _shells_tecu(x) + link.slant * x.leftover_m[link.channel]
     return np.array([geometry_m(x, link) + delay_m, geometry_m(x, link) - delay_m])
 
 
-def _target_range_m(x: Any, link: PreciseLink) -> Real:
+def _target_range_m(x: Blocks, link: PreciseLink) -> Real:
     antenna_m = x.target_ecef[:3] + link.target_antenna_ecef_m
     return rotated_range_m(link.target_satellite_ecef_m, antenna_m) + x.target_clock_m - link.satellite_clock_m
 
 
-def unbiased_graphic_m(x: Any, link: PreciseLink) -> Real:
+def unbiased_graphic_m(x: Blocks, link: PreciseLink) -> Real:
     return _graphic(_target_range_m(x, link), _target_range_m(x, link), _differences_m(x, link)[CODE])
 
 
-def measurements_m(x: Any, link: PreciseLink) -> list[Real]:
+def measurements_m(x: Blocks, link: PreciseLink) -> list[Real]:
     code_m, phase_m = _differences_m(x, link)
     return [
         code_m,

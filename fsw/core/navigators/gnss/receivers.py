@@ -4,11 +4,23 @@ from typing import Any
 
 import numpy as np
 
-from ...dynamics.earth import RADIUS_M, arrival_velocity_ecef, drifted_ecef, hill_axes_ecef
-from ...lang import Real, Struct, Vector, flag, kernel, nanoseconds, real
-from ...sensors.gnss import point_fix
-from ...sensors.gnss.point_fix import Fix
-from ...sensors.gnss.signal import LIGHT_MPS, Reception
+from ...modelling import (
+    LIGHT_MPS,
+    RADIUS_M,
+    Fix,
+    Real,
+    Reception,
+    Struct,
+    Vector,
+    arrival_velocity_ecef,
+    drifted_ecef,
+    flag,
+    hill_axes_ecef,
+    kernel,
+    nanoseconds,
+    point_fix,
+    real,
+)
 from .interface import GnssReceiver
 
 _LONGEST_ARC_S = 300.0  # between the two fixes that give a first velocity

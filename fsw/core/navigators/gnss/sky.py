@@ -4,11 +4,20 @@ from typing import Any
 
 import numpy as np
 
-from ...lang import Struct, integer, kernel, nested, real
-from ...linalg.batches import for_each_pair
-from ...linalg.views import clear
-from ...sensors.gnss.orbits import MOST_PRN, GnssOrbit, evaluate_ephemeris
-from ...sensors.gnss.point_fix import MOST_TRACKED, Fix
+from ...modelling import (
+    MOST_PRN,
+    MOST_TRACKED,
+    Fix,
+    GnssOrbit,
+    Struct,
+    clear,
+    evaluate_ephemeris,
+    for_each_pair,
+    integer,
+    kernel,
+    nested,
+    real,
+)
 from .interface import GnssInput, GnssReceiver
 
 TARGET, CHASER = 0, 1
@@ -20,7 +29,7 @@ class Sky(Struct):
     orbit_slots: Any = integer("By PRN: 1 + index into `broadcast`, or -1 - index into the input's.", MOST_PRN + 1)
     slots: Any = integer("By receiver and PRN: 1 + index of a usable observation, or 0.", (2, MOST_PRN + 1))
     sin_elevations: Any = real("By index of the target's observation.", MOST_TRACKED)
-    broadcast: Any = nested(GnssOrbit, shape=MOST_TRACKED)
+    broadcast: list[GnssOrbit] = nested(GnssOrbit, shape=MOST_TRACKED)
 
 
 @kernel

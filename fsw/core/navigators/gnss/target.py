@@ -5,7 +5,7 @@ The error is taken to be the same along every axis, so three numbers describe it
 
 from typing import Any
 
-from ...lang import Real, Struct, Vector, real
+from ...modelling import Real, Struct, Vector, real
 
 _ACCELERATION_DENSITY_M2PS3 = 1e-4  # gravity beyond J2 and drag in low orbit, with room for the fixes' biases
 

@@ -40,7 +40,7 @@ def pierce(piercing: Piercing, receiver_ecef_m: Vector, path: Path, shell_height
     up = receiver_ecef_m * (1.0 / radius_m)
     cos_point, cos_up = np.hypot(point[0], point[1]), np.hypot(up[0], up[1])
     north_rad = np.arctan2(point[2] * cos_up - cos_point * up[2], cos_point * cos_up + point[2] * up[2])
-    piercing.offsets_rad = north_rad, up[0] * point[1] - up[1] * point[0]
+    piercing.offsets_rad = np.array([north_rad, up[0] * point[1] - up[1] * point[0]])
 
 
 def slant_delay_m(piercing: Piercing, shell_height_m: Real, vtec_tecu: Vector) -> Real:

@@ -1,14 +1,14 @@
 """One receiver's position and clock from its code measurements, with fault exclusion."""
 
 import math
-from typing import Any
 
 import numpy as np
 
 from ...lang import Real, Struct, Vector, flag, integer, kernel, maximum, nested, real
 from ...linalg.batches import for_each
-from ...linalg.rotations import unit
+from ...linalg.rotations import norm, unit
 from ...linalg.small import symmetric_inverse
+from ...linalg.views import clear
 from .orbits import GnssOrbit
 from .signal import LIGHT_MPS, Reception, trace_signal
 
@@ -39,14 +39,14 @@ class Fix(Struct):
     is_consistent: int = flag("No residual fails the gate. With four satellites, none can.")
     step_m: Vector = real("Position and clock.", 4)
     inverse: Vector = real("Of the normal matrix.", (4, 4))
-    tracks: Any = nested(Track, shape=MOST_TRACKED)
+    tracks: list[Track] = nested(Track, shape=MOST_TRACKED)
 
 
 def _linearise(track: Track, reception: Reception) -> None:
     path = trace_signal(track.orbit, reception)
     range_rate_mps = path.direction_ecef @ (track.orbit.velocity_ecef_mps - reception.velocity_ecef_mps)
     track.residual_m = track.code_m - (path.range_m + reception.clock_m - path.satellite_clock_m)
-    track.partials = [*-path.direction_ecef, 1.0 - range_rate_mps / LIGHT_MPS]  # the clock moves the epoch too
+    track.partials[:] = [*-path.direction_ecef, 1.0 - range_rate_mps / LIGHT_MPS]  # the clock moves the epoch too
     track.sin_elevation = path.sin_elevation
     track.weight = (maximum(path.sin_elevation, 0.0) ** 2 + 0.1) / 1.1
 
@@ -115,7 +115,8 @@ def cold_fix(fix: Fix, reception: Reception, sigma_m: Real) -> bool:
     for k in range(fix.count):
         overhead += fix.tracks[k].orbit.position_ecef_m
     reception.position_ecef_m = unit(overhead) * _FIRST_GUESS_RADIUS_M
-    reception.velocity_ecef_mps, reception.clock_m = 0.0, 0.0
+    clear(reception.velocity_ecef_mps)
+    reception.clock_m = 0.0
     for iteration in range(_MOST_ITERATIONS):
         linearise(fix, reception)
         solve(fix, sigma_m, _MOST_EXCLUSIONS if iteration >= 2 else 0)
@@ -129,7 +130,7 @@ def cold_fix(fix: Fix, reception: Reception, sigma_m: Real) -> bool:
 def _apply(reception: Reception, fix: Fix) -> Real:
     reception.position_ecef_m += fix.step_m[:3]
     reception.clock_m += fix.step_m[3]
-    return np.sqrt(fix.step_m[:3] @ fix.step_m[:3])
+    return norm(fix.step_m[:3])
 
 
 @kernel

@@ -2,11 +2,9 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
 from ...dynamics.earth import RATE_RADPS, frame_acceleration_ecef, point_mass_acceleration
 from ...lang import Real, Struct, Vector, long_integer, real
-from ...linalg.rotations import norm
+from ...linalg.rotations import dot, norm
 from .orbits import GnssOrbit
 
 LIGHT_MPS = 299792458.0
@@ -44,12 +42,12 @@ def trace_signal(orbit: GnssOrbit, reception: Reception) -> Path:
     sent_s = received_s - norm(position + velocity * received_s - receiver) / LIGHT_MPS
     acceleration = point_mass_acceleration(position) + frame_acceleration_ecef(position, velocity)
     satellite = position + (velocity + acceleration * (0.5 * sent_s)) * sent_s
-    relativity_m = -2.0 / LIGHT_MPS * (position @ velocity)
+    relativity_m = -2.0 / LIGHT_MPS * dot(position, velocity)
     direction = (satellite - receiver) * (1.0 / norm(satellite - receiver))
     return Path(
         satellite,
         LIGHT_MPS * (orbit.clock_s + orbit.clock_rate_sps * sent_s) + relativity_m,
         rotated_range_m(satellite, receiver),
         direction,
-        direction @ (receiver * (1.0 / np.sqrt(receiver @ receiver))),
+        dot(direction, receiver * (1.0 / norm(receiver))),
     )

@@ -1,0 +1,1 @@
+"""All that the tools need of the `attitude` navigator, and its scenarios."""

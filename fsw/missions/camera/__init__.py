@@ -1,0 +1,1 @@
+"""All that the tools need of the `camera` navigator, and its scenarios."""

@@ -1,0 +1,1 @@
+"""What `camera` adds to the command line. `fsw.missions.commands` finds each file by its name."""

@@ -1,1 +1,0 @@
-"""Feeds recorded or simulated measurements to the compiled navigators."""
