@@ -226,7 +226,7 @@ def test_a_navigator_that_starts_cold_gives_a_new_state_its_prior(tmp_path):
         "paper_equations.py": {"        clock_m=(),": "        spare_m=added_in(2, Block()),\n        clock_m=(),"},
         "paper.py": {
             'variances = {"clock_rate_mps"': 'variances = {"spare_m": 49.0, "clock_rate_mps"',
-            "output.code_sigma_m": "output.spare_m2 = self.filter.element(state, 6, 6); output.code_sigma_m",
+            "output.code_sigma_m": "output.spare_m2 = state.matrix[6, 6]; output.code_sigma_m",
         },
         "interface.py": {'its phase.")\n': 'its phase.")\n    spare_m2: float = added_in(2, real())\n'},
     }

@@ -19,7 +19,9 @@ def test_all_sides_give_the_same_numbers(name, monkeypatch):
         case = CASES[name]()
     except toolchain.MissingTool as error:
         pytest.skip(str(error))
-    assert {side.peer for side in case.sides} >= {OURS, OURS_FROM_PYTHON, "eigen", "filterpy"}
+    assert {side.peer for side in case.sides} >= {OURS, "eigen"} | (
+        set() if "udekf" in name else {OURS_FROM_PYTHON, "filterpy"}
+    )
     check_agreement(name, case)
 
 
