@@ -10,6 +10,7 @@ from .dynamics.process import Process
 from .filters.filter import Filter
 from .filters.settings import FilterKind
 from .lang import Matrix, Real, Struct, Vector, kernel, real, struct, view
+from .lang.branches import merged_paths
 from .layout import Layout, Quaternion
 from .linalg.sparse import spread
 from .model import Output, State
@@ -55,8 +56,8 @@ class Defined(Standard):
             self.Scratch = struct("Scratch", {"partials": real(shape=self.layout.size, padded=True), "value": real()})
 
     def initial(self, config: StandardConfig) -> tuple[Vector, Vector]:
-        x = first_state(self.layout, self.definition.initial(config))
-        return self.layout.normalised(x), self.layout.error(self.definition.initial_sigma(config)) ** 2
+        x = first_state(self.layout, merged_paths(self.definition.initial, config))
+        return self.layout.normalised(x), self.layout.error(merged_paths(self.definition.initial_sigma, config)) ** 2
 
     def conditions(self, config: StandardConfig) -> dict[str, bool]:
         own = dict(self.definition.conditions(config))

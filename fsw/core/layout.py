@@ -104,6 +104,9 @@ class Blocks:
     def __setattr__(self, name: str, value: Any) -> None:
         self._arrays[name][...] = value
 
+    def __copy__(self) -> "Blocks":
+        return Blocks({name: array.copy() for name, array in self._arrays.items()})
+
 
 class Layout:
     """`Layout(position_m=3, clock_m=(), attitude=Quaternion())`: each block is a shape or a `Block`.

@@ -15,6 +15,7 @@ from fsw.aot.jit import Memory, call
 from fsw.aot.model_file import explained, load_model
 from fsw.aot.unit import Unit, entries
 from fsw.cli.main import main
+from fsw.missions import load_scenario
 
 DOCS = Path(__file__).resolve().parents[2] / "docs"
 LANDER = DOCS.parent / "examples" / "lander.py"
@@ -149,3 +150,41 @@ def test_a_given_jacobian_replaces_the_derived_one(tmp_path):
     sensor = navigator.models[0](navigator.filters[:1]).filter.sensors[0]
     _, (partials,) = sensor.linearised(np.arange(5.0), (Memory(navigator.Config), None, None))
     assert {column.data: value.data for column, value in partials.items()} == {1: 2.0}
+
+
+IN_PLACE = """
+from fsw.modelling import Layout, define, real
+
+def rates(x, settings, commands):
+    rate = commands.rate
+    rate -= x.bias
+    return {"angle": rate}
+
+def doubled(x, settings):
+    angle, gain = x.angle, settings.gain
+    gain *= 2.0
+    angle *= gain
+    return angle
+
+NAVIGATOR = define(
+    "in_place",
+    Layout(angle=1, bias=1),
+    rates=rates,
+    noise_density=lambda x: {},
+    sensors=[doubled],
+    initial={"bias": 0.1},
+    initial_sigma={"angle": 0.0, "bias": 0.0},
+    settings={"gain": real(shape=1, default=1.0)},
+    commands={"rate": real(shape=1, default=1.0)},
+)
+"""
+
+
+def test_arithmetic_in_place_reaches_neither_the_filters_state_nor_the_truth(tmp_path):
+    (tmp_path / "model.py").write_text(IN_PLACE)
+    scenario = load_scenario(tmp_path / "model.py").with_simulation(duration_s=3.0)
+    trial, navigator = scenario.trial(1), scenario.make_navigator({})
+    outputs = navigator.run(next(trial.log.inputs(navigator)))
+    for angles in (outputs["angle"], trial.truth["angle"], trial.log.measurements.rows["value"][:, :1] / 2):
+        assert angles.ravel() == pytest.approx([0.0, 0.9, 1.8, 2.7], abs=0.005)
+    assert outputs["counters"]["fused"][-1] == 4

@@ -155,7 +155,9 @@ class Discrete(Process):
 
     def motion(self, x: Vector, dt_s: Real, args: Arguments) -> Vector:
         unchanged = {name: x[where] for name, where in self.layout.values.items()}
-        return self.layout.state(merged_paths(lambda: unchanged | self._step(self.layout.of(x), dt_s, *args)))
+        return self.layout.state(
+            merged_paths(lambda *own: unchanged | self._step(*own), self.layout.of(x), dt_s, *args)
+        )
 
     def step(self, x: Vector, dt_s: Real, args: Arguments, integrator: int, work: Any) -> None:
         x[:] = self.motion(x, dt_s, args)

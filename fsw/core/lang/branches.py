@@ -4,12 +4,13 @@ from collections.abc import Callable
 from typing import Any
 
 from .expr import Expr, where
+from .memory import copied
 
 MOST_DECISIONS = 8
 
 
 def merged_paths(function: Callable[..., Any], *args: Any) -> Any:
-    """Call a function that changes none of its arguments, once for each way through it."""
+    """Call a function once for each way through it, each time on copies: what it does to its arguments is lost."""
 
     def follow(forced: list[bool]) -> Any:
         tests: list[Expr] = []
@@ -27,7 +28,7 @@ def merged_paths(function: Callable[..., Any], *args: Any) -> Any:
 
         outer, Expr.decide = Expr.decide, decide
         try:
-            result = function(*args)
+            result = function(*map(copied, args))
         finally:
             Expr.decide = outer
         for position in reversed(range(len(forced), len(tests))):

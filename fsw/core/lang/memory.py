@@ -1,5 +1,6 @@
 """Symbolic stand-ins for structs and arrays, which note what a formula reads and writes."""
 
+import copy
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -8,7 +9,7 @@ import numpy as np
 
 from .expr import Expr, Symbols, lift
 from .kernel import MACHINE
-from .structs import REAL, Array, Lanes, Number, Spec
+from .structs import REAL, Array, Lanes, Number, Spec, Struct
 
 
 @dataclass(frozen=True)
@@ -74,6 +75,19 @@ class Record:
 
     def __setattr__(self, name: str, value: Any) -> None:
         self._field(name)[...] = value
+
+
+def copied(value: Any) -> Any:
+    """Return an argument of a formula such that writing to it, as `rate -= bias` does, reaches nothing else."""
+    if isinstance(value, Record):
+        return Record(lambda name: copied(value._field(name)), value._layout)
+    if isinstance(value, list):
+        return [copied(item) for item in value]
+    if isinstance(value, Struct):
+        twin = type(value)()
+        vars(twin).update({name: copied(item) for name, item in vars(value).items()})
+        return twin
+    return copy.copy(value) if hasattr(type(value), "__copy__") else value
 
 
 def placeholder(spec: Spec | tuple[Spec, ...]) -> Any:

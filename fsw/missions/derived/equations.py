@@ -60,15 +60,15 @@ class Equations:
         self.outward = Formula(layout.tangents(x)[0], x)
         self.is_continuous = isinstance(process, Continuous)
         if isinstance(process, Continuous):
-            rates = process.derivative(x.copy(), args)
+            rates = process.derivative(x, args)
             self.slopes = Formula(jacobian(rates, x), [*x, *given])
             self.flow = Formula(_dormand_prince(process, x, dt_s, args), [*x, dt_s, *given])
-            kick = np.sqrt(lift_all(process.density(x.copy(), args) * dt_s)) * error  # the error stands for unit noise
+            kick = np.sqrt(lift_all(process.density(x, args) * dt_s)) * error  # the error stands for unit noise
             self.kick = Formula(layout.normalised(layout.plus(x, kick)), [*x, *error, dt_s, *given])
-            self.density = Formula(process.density(x.copy(), args), [*x, *given])
+            self.density = Formula(process.density(x, args), [*x, *given])
         else:
-            self.step = Formula(layout.normalised(process.motion(x.copy(), dt_s, args)), [*x, dt_s, *given])
-            self.noise = Formula(process.noise(x.copy(), dt_s, args), [*x, dt_s, *given])
+            self.step = Formula(layout.normalised(process.motion(x, dt_s, args)), [*x, dt_s, *given])
+            self.noise = Formula(process.noise(x, dt_s, args), [*x, dt_s, *given])
         self.instruments = {
             name: _instrument(sensor, model, x, args, settings)
             for name, sensor in zip(sensor_names, model.definition.sensors, strict=True)
@@ -85,7 +85,7 @@ def _dormand_prince(process: Continuous, x: np.ndarray, dt_s: Real, args: tuple[
     slopes: list[np.ndarray] = []
     for weights in (*RK45.A, RK45.B):
         state = x + sum((slope * float(weight) for slope, weight in zip(slopes, weights, strict=False)), 0.0) * dt_s
-        slopes.append(process.derivative(state.copy(), args))
+        slopes.append(process.derivative(state, args))
     return np.array([state, sum(slope * float(weight) for slope, weight in zip(slopes, RK45.E, strict=True)) * dt_s])
 
 
@@ -94,11 +94,11 @@ def _instrument(
 ) -> Instrument:
     measurement = placeholder(Measurement)
     ends = [getattr(measurement, name) for name in _ENDS]
-    reading = sensor.predicted(x.copy(), (*args, measurement))
+    reading = sensor.predicted(x, (*args, measurement))
     own, nodes = [*measurement.value, *measurement.sigma], ancestors(reading)
     reads_itself = any(node is number for node in nodes for number in own)
     measurement.value, measurement.sigma, measurement.sensor = 0.0, 0.0, sensor.number
-    reading = sensor.predicted(x.copy(), (*args, measurement))
+    reading = sensor.predicted(x, (*args, measurement))
     slopes = jacobian(reading, x) @ model.layout.tangents(x)[0]
     if declared := [
         (int(observer), int(subject)) for observer, subject in model.definition.ends.get(sensor.number, ())
