@@ -60,7 +60,8 @@ from .layout import Angle, Block, Blocks, Known, Layout, Quaternion
 from .linalg.batches import batch, batch_length, for_each, for_each_pair
 from .linalg.rotations import cross, dot, norm
 from .linalg.small import symmetric_inverse
-from .linalg.views import clear, copy, part
+from .linalg.views import clear, part
+from .linalg.views import copy as copy_struct
 from .model import Config, Input, Model, Output, State
 from .navigator import Navigator
 from .sensors.direction import direction_body
@@ -68,7 +69,8 @@ from .sensors.gnss import point_fix
 from .sensors.gnss.ionosphere import DELAY_M_PER_TECU, Piercing, pierce, pierce_point, slant_delay_m
 from .sensors.gnss.orbits import MOST_PRN, GnssEphemeris, GnssOrbit, evaluate_ephemeris
 from .sensors.gnss.point_fix import MOST_TRACKED, Fix
-from .sensors.gnss.signal import L1_WAVELENGTH_M, LIGHT_MPS, Path, Reception, rotated_range_m, trace_signal
+from .sensors.gnss.signal import L1_WAVELENGTH_M, LIGHT_MPS, Reception, rotated_range_m, trace_signal
+from .sensors.gnss.signal import Path as SignalPath
 from .sensors.line_of_sight import DirectionSensor, line_of_sight
 from .sensors.range_bearing import distance, range_and_bearing
 from .sensors.sensor import Sensor
@@ -110,7 +112,6 @@ __all__ = [
     "Model",
     "Navigator",
     "Output",
-    "Path",
     "Piercing",
     "Quaternion",
     "Reading",
@@ -120,6 +121,7 @@ __all__ = [
     "Refit",
     "Room",
     "Sensor",
+    "SignalPath",
     "Standard",
     "StandardConfig",
     "StandardInput",
@@ -138,7 +140,7 @@ __all__ = [
     "clear",
     "clip",
     "consensus_correction",
-    "copy",
+    "copy_struct",
     "cross",
     "define",
     "direction_body",

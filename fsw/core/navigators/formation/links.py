@@ -18,7 +18,7 @@ from ...modelling import (
     Struct,
     Vector,
     Verdict,
-    copy,
+    copy_struct,
     distance,
     integer,
     kernel,
@@ -99,7 +99,7 @@ class Linked(Standard):
     def weighed(self, state: State[FormationConfig], measurement: Measurement) -> Measurement:
         """Trust a lone range less while its direction is unsure: an error e across a range r adds e^2 / 2r to it."""
         link, weight = state.scratch.link, state.config.curvature_weight
-        copy(link, measurement)
+        copy_struct(link, measurement)
         if link.sensor == FormationSensor.RANGE and link.sigma[0] >= 0.0 and weight > 0.0:
             link.sigma[0] = self._curved_sigma(state.x, link, weight * self._offset_variance(state, link))
         return link

@@ -3,9 +3,9 @@
 from ...modelling import (
     Blocks,
     GnssOrbit,
-    Path,
     Real,
     Reception,
+    SignalPath,
     Struct,
     Vector,
     flag,
@@ -45,7 +45,7 @@ class Link(Struct):
     known_m: float = real("The target's range, and the difference of the satellite's clock between the signals.")
 
 
-def trace_link(link: Link, target: Reception, chaser: Reception, x: Blocks) -> tuple[Path, Path]:
+def trace_link(link: Link, target: Reception, chaser: Reception, x: Blocks) -> tuple[SignalPath, SignalPath]:
     to_target, to_chaser = trace_signal(link.orbit, target), trace_signal(link.orbit, chaser)
     link.satellite_ecef_m, link.direction_ecef = to_chaser.satellite_ecef_m, to_chaser.direction_ecef
     link.origin_ecef_m = chaser.position_ecef_m - x.position_m
