@@ -4,6 +4,7 @@ import ast
 import importlib
 import os
 import sys
+import sysconfig
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout
@@ -14,7 +15,8 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-_NOT_THE_USERS = (sys.prefix, sys.base_prefix, str(Path(__file__).resolve().parents[1]), "/proc", "/sys", "/etc")
+_INSTALLED = [Path(sysconfig.get_path(name)).resolve() for name in ("stdlib", "purelib", "platlib")]
+_NOT_THE_USERS = (*_INSTALLED, Path(__file__).resolve().parents[1], *map(Path, ("/proc", "/sys", "/etc")))
 _CODE = (".py", ".pyc", ".so")
 
 
@@ -49,7 +51,7 @@ def _run(file: Path) -> UserFile:
     with _noting_reads() as read, redirect_stdout(sys.stderr):  # standard output may be a JSON document
         exec(compile(file.read_bytes(), file, "exec"), vars(module))
     for source in sources:
-        sources += [one for one in _neighbours(source, file.parent) if one not in sources]
+        sources += [one for one in _neighbours(source, file.parent) if one not in sources and _is_users(one)]
     return UserFile(module, {source: _stamp(source) for source in (*sources, *read)})
 
 
@@ -92,7 +94,7 @@ def _noting_reads() -> Iterator[list[Path]]:
     finally:
         names = _opened.pop()
     for path in dict.fromkeys(Path(os.fsdecode(name)).resolve() for name in names if not isinstance(name, int)):
-        if path.is_file() and path.suffix not in _CODE and not any(map(path.is_relative_to, _NOT_THE_USERS)):
+        if path.is_file() and path.suffix not in _CODE and _is_users(path):
             read.append(path)
 
 
@@ -103,6 +105,10 @@ def _listen() -> None:
             _opened[-1].append(args[0])
 
     sys.addaudithook(note)
+
+
+def _is_users(path: Path) -> bool:
+    return not any(map(path.is_relative_to, _NOT_THE_USERS))
 
 
 def _stamp(path: Path) -> tuple[int, int]:

@@ -195,7 +195,8 @@ def test_a_users_truth_is_measured_and_the_first_estimate_is_drawn_about_it():
         ("truth.gravity = 1", "", "truth: .*did you mean 'gravity_mps2'"),
         ("truth.gravity_mps2 = -1", "", "at least 0"),
         ('commands_file = "plan.py"', "time_s,thrust_mps2\n0,1\n", r"plan.py: thrust_mps2 must have shape \[2\]"),
-        ('commands_file = "plan.py"', "time_gps\n2024-01-01T00:00:00\n", "begins after the run's end"),
+        ('commands_file = "plan.py"', "time_s,thrust_mps2[0],thrust_mps2[1]\n99,0,1\n", "after the run's end"),
+        ('commands_file = "plan.py"', "time_s,thrust_mps2[0],thrust_mps2[1]\n", "holds no command"),
         ('commands_function = "brun"', "def burn(): pass", "did you mean 'burn'"),
         ('commands_function = "burn"', "def burn(t):\n    return 1 / t", r"plan.py, line 2: .*division"),
         ('commands_function = "burn"', "def burn(t): return [0, 1]", "burn: it must return a dict"),
@@ -262,5 +263,9 @@ def test_a_file_may_have_a_mission_of_its_own_and_a_hand_made_model_needs_one():
         LANDER.read_text() + "from fsw.modelling import Navigator\nNAVIGATOR = Navigator(**vars(NAVIGATOR))"
     )
     assert type(load_mission("plain.py")) is FileMission
+    assert {name: rows.size for name, rows in load_mission("plain.py").sensors().items()} == {
+        "altimeter": 1,
+        "beacon": 2,
+    }
     with pytest.raises(InputError, match="lander has no simulation: write it with define"):
         load_scenario("plain.py").trial(1)

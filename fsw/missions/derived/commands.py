@@ -34,13 +34,15 @@ class Commands:
     def read(self, path: Path, start_ns: int) -> Table:
         table, record = read_table(path, start_ns, self.layout.fields), defaults(self.layout)
         try:
+            if not (len(table.time_ns) and table.columns):
+                raise InputError("holds no command")
             for name, rows in table.columns.items():
                 is_whole = (
                     name in self.layout.fields and record[name].dtype.kind == "i" and (rows == np.rint(rows)).all()
                 )
                 if name in self.layout.fields and rows.shape[1:] != record[name].shape:
                     raise InputError(f"{name} must have shape {list(record[name].shape)}, not {list(rows.shape[1:])}")
-                for bound in (rows.min(axis=0), rows.max(axis=0)) if len(rows) else ():
+                for bound in (rows.min(axis=0), rows.max(axis=0)):
                     self.assign(record, {name: bound.astype(np.int64) if is_whole else bound})
         except InputError as error:
             raise InputError(f"{path}: {error}") from None

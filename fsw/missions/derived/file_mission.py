@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from ...analysis.system import configured
+from ...analysis.system import configured, model_of
 from ...aot.library import build_library, cache_folder
-from ...aot.model_file import load_model, model_sources
+from ...aot.model_file import explained, load_model, model_sources
 from ...aot.unit import Unit
 from ...api import Library
 from ...core.filters.settings import FilterKind
@@ -20,6 +20,7 @@ from ...core.standard import MOST_MEASUREMENTS, StandardInput
 from ...formats.measurements import Measurements
 from ...gpstime import SECOND_NS
 from ...run.feed import Config, Feed, Log
+from ...run.log_tables import SensorRows
 from ...run.mission import Mission, P, Portable, S
 from ...run.scenario import Scenario
 
@@ -61,6 +62,12 @@ class FileMission(Mission[S, P]):
 
     def files(self, settings: S) -> list[Path]:
         return model_sources(self.source)
+
+    def sensors(self) -> Mapping[str, SensorRows]:
+        with explained(self.source):
+            model = model_of(self.navigator, configured(self.navigator, None, {}))
+        sizes = {sensor.number: sensor.size for sensor in model.filter.sensors}
+        return {one.name.lower(): SensorRows(sizes[one]) for one in self.navigator.sensors if one in sizes}
 
     def portable(self, scenario: Scenario) -> Portable:
         from .parcel import Parcel
