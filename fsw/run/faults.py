@@ -1,5 +1,7 @@
 """Seeded faults, for the bench and the budgets: which cycles they strike, and what they do. docs/hil.md lists them."""
 
+from __future__ import annotations  # a replay need not wait for np.random
+
 import math
 import tomllib
 from collections import Counter
@@ -41,7 +43,7 @@ class Fault:
                 raise InputError(f"{name} must be from {low:g} to {high:g}, not {getattr(self, name)}")
 
     @classmethod
-    def parse(cls, text: str) -> "Fault":
+    def parse(cls, text: str) -> Fault:
         """Read KIND,KEY=VALUE,... with the keys of a scenario's [[hil.faults]]."""
         kind, _, pairs = text.partition(",")
         try:

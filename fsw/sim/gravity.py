@@ -1,6 +1,7 @@
 """The acceleration of a spherical-harmonic gravity field."""
 
 import numpy as np
+from scipy.special import sph_legendre_p_all
 
 from fsw.formats.icgem import GravityField
 from fsw.sim.frames import Floats, length
@@ -37,8 +38,6 @@ class Harmonics:
 
     def acceleration_ecef(self, position_ecef_m: Floats) -> Floats:
         """Return m/s^2 for positions of shape [spacecraft, 3]."""
-        from scipy.special import sph_legendre_p_all  # slow to load, and a replay has only the settings of this
-
         x, y, z = position_ecef_m.T
         _, degrees, orders = self._weights.shape
         legendre = sph_legendre_p_all(degrees - 1, orders - 1, np.arctan2(np.hypot(x, y), z))[0, :, :orders]

@@ -4,10 +4,10 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.integrate import DOP853, DenseOutput, OdeSolution
 
 from fsw.errors import InputError
 from fsw.gpstime import SECOND_NS
@@ -21,9 +21,6 @@ from fsw.sim.frames import (
     length,
     sidereal_angle,
 )
-
-if TYPE_CHECKING:
-    from scipy.integrate import DenseOutput
 
 _LOWEST_RADIUS_M = EARTH_RADIUS_M + 100e3
 _EDGE_TOLERANCE_S = 0.05
@@ -75,8 +72,6 @@ class TruthOrbits:
 
         self.start_ns, self.end_ns = start_ns, start_ns + round(duration_s * SECOND_NS)
         self._model = ForceModel(forces, spacecraft, start_ns)
-        from scipy.integrate import OdeSolution  # slow to load, and a replay has only the settings of this
-
         self._tolerance, self._has_shadows = tolerance, forces.solar_pressure
         switches = {time for burn in burns for time in (burn.start_s, burn.end_s) if time < duration_s}
         flat, steps = states.ravel(), []
@@ -97,10 +92,8 @@ class TruthOrbits:
     def state_ecef(self, time_ns: ArrayLike) -> Floats:
         return inertial_to_ecef(self.state_eci(time_ns), sidereal_angle(np.atleast_1d(time_ns))[:, None])
 
-    def _steps(self, begin_s: float, end_s: float, flat: Floats, firing: list[Burn]) -> Iterator["DenseOutput"]:
+    def _steps(self, begin_s: float, end_s: float, flat: Floats, firing: list[Burn]) -> Iterator[DenseOutput]:
         """Yield steps that end on shadow edges: error control misses those kinks, by centimetres an orbit."""
-        from scipy.integrate import DOP853
-
         scale = np.resize(np.repeat([1e6, 1e3], 3), flat.shape)  # m and m/s, where a component passes zero
 
         def start(from_s: float, state: Floats, to_s: float) -> DOP853:
@@ -123,7 +116,7 @@ class TruthOrbits:
             else:
                 solver = start(step.t_old, before, edge_s)
 
-    def _first_shadow_edge_s(self, step: "DenseOutput") -> float | None:
+    def _first_shadow_edge_s(self, step: DenseOutput) -> float | None:
         if not self._has_shadows or step.t - step.t_old < 3 * _EDGE_TOLERANCE_S:
             return None
         times_s = np.linspace(step.t_old + _EDGE_TOLERANCE_S, step.t - _EDGE_TOLERANCE_S, 65)

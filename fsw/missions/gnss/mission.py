@@ -3,11 +3,11 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ...analysis.accuracy import score
+from ...analysis.system import System
 from ...api import Navigator
 from ...core.navigators.gnss.interface import MOST_CHANNELS
 from ...formats.table import Table
@@ -20,11 +20,8 @@ from ..loading import load_scenario
 from ..loads import for_cycles
 from . import feed, simulation
 from .faults import RECEIVERS, GnssSpoiler
-
-if TYPE_CHECKING:
-    from ...analysis.system import System
-
-_AXES = ("dx_m", "dy_m", "dz_m", "dvx_mps", "dvy_mps", "dvz_mps")
+from .results import estimate_columns
+from .system import gnss_system
 
 
 class GnssMission(Mission[simulation.Settings, Floats]):
@@ -73,20 +70,8 @@ class GnssMission(Mission[simulation.Settings, Floats]):
         receivers = {f"{name}_receiver": replace(getattr(usual, f"{name}_receiver"), **full) for name in RECEIVERS}
         return for_cycles("gnss", cycles, **receivers)
 
-    def system(self, scenario: Scenario, prepared: Floats, trial: Trial) -> "System":
-        from .system import gnss_system  # a replay need not wait for the analysis
-
+    def system(self, scenario: Scenario, prepared: Floats, trial: Trial) -> System:
         return gnss_system(scenario, prepared, trial)
-
-
-def estimate_columns(outputs: Mapping[str, np.ndarray] | np.ndarray) -> dict[str, np.ndarray]:
-    sigmas = np.sqrt(np.diagonal(outputs["covariance"], axis1=1, axis2=2))
-    return {
-        **dict(zip(_AXES, outputs["relative_ecef"].T, strict=True)),
-        **{f"sigma_{axis}": sigma for axis, sigma in zip(_AXES, sigmas.T, strict=True)},
-        **{name: outputs[name] for name in ("satellites", "status", "health", "dilution_m")},
-        **{f"target_{axis[1:]}": values for axis, values in zip(_AXES, outputs["target_ecef"].T, strict=True)},
-    }
 
 
 MISSION = GnssMission

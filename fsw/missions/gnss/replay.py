@@ -13,11 +13,11 @@ from ...errors import InputError, InputWarning
 from ...gpstime import to_iso
 from ...run.feed import Trial
 from ...run.loop import Run
+from ...run.mission import Mission
 from ...run.scenario import Scenario
 from ...run.stepper import Local
 from ...sim.frames import Floats
 from .feed import read_gps_orbits as read_gps_orbits
-from .mission import MISSION
 from .schedule import GnssSchedule
 
 _USUALLY_SHARED = 0.8
@@ -45,7 +45,8 @@ def navigate(navigator: Navigator, schedule: GnssSchedule) -> GnssEstimates:
     """Run the whole schedule. Epochs that could not be used are warned of; no solution at all is an error."""
     parts: dict[str, list[np.ndarray]] = {field.name: [] for field in fields(GnssEstimates)}
     stepper, refusals, done = Local([navigator], _CHUNK_BYTES, is_timed=True), list[tuple[int, int]](), 0
-    for inputs, outputs, _, records in Run(Scenario.of(MISSION("gnss")), Trial(schedule), stepper, True).chunks():
+    scenario = Scenario.of(Mission("gnss"))  # nothing is simulated, so a replay need not wait for SciPy
+    for inputs, outputs, _, records in Run(scenario, Trial(schedule), stepper, goes_on=True).chunks():
         kept = schedule.is_wanted[done : done + len(inputs)] & (outputs["has_solution"] == 1)
         done += len(inputs)
         refused = outputs["status"] < 0

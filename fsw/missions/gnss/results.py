@@ -1,5 +1,6 @@
 """What is made of a run of the `gnss` navigator: the estimates file, the score and the report."""
 
+from collections.abc import Mapping
 from typing import IO
 
 import numpy as np
@@ -11,8 +12,19 @@ from ...formats.source import FilePath
 from ...formats.table import write_table
 from ...sim.frames import Floats
 from ...sim.recorded import read_one_orbit
-from .mission import estimate_columns
 from .replay import GnssEstimates
+
+_AXES = ("dx_m", "dy_m", "dz_m", "dvx_mps", "dvy_mps", "dvz_mps")
+
+
+def estimate_columns(outputs: Mapping[str, np.ndarray] | np.ndarray) -> dict[str, np.ndarray]:
+    sigmas = np.sqrt(np.diagonal(outputs["covariance"], axis1=1, axis2=2))
+    return {
+        **dict(zip(_AXES, outputs["relative_ecef"].T, strict=True)),
+        **{f"sigma_{axis}": sigma for axis, sigma in zip(_AXES, sigmas.T, strict=True)},
+        **{name: outputs[name] for name in ("satellites", "status", "health", "dilution_m")},
+        **{f"target_{axis[1:]}": values for axis, values in zip(_AXES, outputs["target_ecef"].T, strict=True)},
+    }
 
 
 def write_estimates(file: IO[str], estimates: GnssEstimates) -> None:
