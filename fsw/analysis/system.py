@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -119,16 +120,21 @@ def linearised(readings: Readings, stored: int) -> Formula:
     return Formula(np.column_stack([jacobian(predicted, x), predicted]), [*x, *held, *given])
 
 
+@cache
+def public_struct(navigator: Navigator, which: str) -> manifest.Layout:
+    """Return the `config`, `input` or `output` as a build would describe it. Every run of a campaign asks."""
+    description = describe_interface(navigator)
+    return manifest.Layout(description, description["navigators"][navigator.name][which])
+
+
 def configured(navigator: Navigator, preset: str | None, settings: Mapping[str, Any]) -> Any:
     """Return a navigator's settings as numbers, checked against their ranges as a built library's are."""
     presets = {choice.name.lower(): choice for choice in navigator.presets}
     if preset is not None and not (isinstance(preset, str) and preset in presets):
         raise unknown(f"preset of {navigator.name}", preset, presets)
     record = navigator.settings(presets[preset or next(iter(presets))])
-    description = describe_interface(navigator)
-    fields = manifest.Layout(description, description["navigators"][navigator.name]["config"])
     for name, value in settings.items():
-        fields.assign(record, name, value)
+        public_struct(navigator, "config").assign(record, name, value)
     return values(navigator.Config, record)
 
 

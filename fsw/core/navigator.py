@@ -23,7 +23,7 @@ from .status import Status
 STOCK_FILTERS = (FilterKind.EKF, FilterKind.UDEKF, FilterKind.SRUKF, FilterKind.CKF5)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)  # so it can be a cache's key
 class Navigator:
     """`models` maps each value of `config.model` (0 if there is no such field) to a function that makes the
     model from the filter kinds and `sizes`. Each preset is a dict of settings that differ from the defaults.

@@ -59,9 +59,9 @@ def _from_table(table: Mapping[str, Any], source: str, folder: Path) -> Scenario
     is_file = "." in navigator or "/" in navigator
     if not is_file and navigator not in NAMES:
         raise unknown("navigator", navigator, NAMES)
-    mission, table = (
-        (load_mission(folder / navigator), table) if is_file else (load_mission(navigator), in_lower_case(table))
-    )
+    mission = load_mission(folder / navigator if is_file else navigator)
+    if not is_file:
+        table = in_lower_case(table)
     if not isinstance(settings := table.get("filter", {}), dict):
         raise InputError(f"filter must be a table: write [filter], and under it filter = {settings!r}")
     settings = {name: with_time(name, value) for name, value in settings.items()}

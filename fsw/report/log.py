@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from fsw.core.linalg.rotations import wrapped
 from fsw.core.status import Verdict as MeasurementVerdict
 from fsw.gpstime import SECOND_NS, to_iso
 from fsw.report import plots
@@ -72,8 +73,8 @@ def _joined(chunks: Iterable[Series]) -> Series:
 
 def _errors(run: Run) -> Series:
     truth, outputs = run.scored()
-    errors, turn = run.mission.errors(run.config, truth, outputs) if len(outputs) else {}, 2 * np.pi
-    return {name: e - turn * np.rint(e / turn) if unit_of(name) == "rad" else e for name, e in errors.items()}
+    errors = run.mission.errors(run.config, truth, outputs) if len(outputs) else {}
+    return {name: wrapped(e) if unit_of(name) == "rad" else e for name, e in errors.items()}
 
 
 def _judge(run: Run, result: Result) -> Verdict:

@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...aot.manifest import describe_interface
-from ...bindings.manifest import Layout
+from ...analysis.system import public_struct
 from ...core.lang import Struct
 from ...core.lang.structs import defaults
 from ...core.navigator import Navigator
@@ -19,8 +18,7 @@ from ...formats.table import Table
 
 class Commands:
     def __init__(self, navigator: Navigator, layout: type[Struct]) -> None:
-        manifest = describe_interface(navigator)
-        self.layout, self._input = layout, Layout(manifest, manifest["navigators"][navigator.name]["input"])
+        self.layout, self._input = layout, public_struct(navigator, "input")
 
     def assign(self, record: np.ndarray, commands: Mapping[str, Any]) -> None:
         """Set some fields of a record of the commands, within their ranges."""

@@ -63,9 +63,10 @@ class Equations:
             rates = process.derivative(x, args)
             self.slopes = Formula(jacobian(rates, x), [*x, *given])
             self.flow = Formula(_dormand_prince(process, x, dt_s, args), [*x, dt_s, *given])
-            kick = np.sqrt(lift_all(process.density(x, args) * dt_s)) * error  # the error stands for unit noise
+            density = process.density(x, args)
+            kick = np.sqrt(lift_all(density * dt_s)) * error  # the error stands for unit noise
             self.kick = Formula(layout.normalised(layout.plus(x, kick)), [*x, *error, dt_s, *given])
-            self.density = Formula(process.density(x, args), [*x, *given])
+            self.density = Formula(density, [*x, *given])
         else:
             self.step = Formula(layout.normalised(process.motion(x, dt_s, args)), [*x, dt_s, *given])
             self.noise = Formula(process.noise(x, dt_s, args), [*x, dt_s, *given])

@@ -6,6 +6,7 @@ from typing import Any
 
 from ...aot.model_file import explained, load_model, run_explained
 from ...core.define import DefinedNavigator
+from ...core.navigator import Navigator
 from ...errors import InputError
 from ...formats.source import FilePath, remember_inputs
 from .file_mission import FileMission
@@ -23,13 +24,13 @@ def load_model_mission(path: FilePath) -> FileMission[Any, Any]:
         remember_inputs(file.sources)
         if source not in _missions or _missions[source].navigator is not navigator:
             with explained(source):
-                _missions[source] = _kind(getattr(file.module, "MISSION", None), source)(source)
+                _missions[source] = _kind(getattr(file.module, "MISSION", None), navigator, source)(source)
         return _missions[source]
 
 
-def _kind(own: object, source: str) -> type[FileMission[Any, Any]]:
+def _kind(own: object, navigator: Navigator, source: str) -> type[FileMission[Any, Any]]:
     if own is None:
-        return DerivedMission if isinstance(load_model(source), DefinedNavigator) else FileMission
+        return DerivedMission if isinstance(navigator, DefinedNavigator) else FileMission
     if not (isinstance(own, type) and issubclass(own, FileMission)):
         raise InputError(f"{source}: MISSION must be a subclass of FileMission or DerivedMission, not {own!r}")
     return own

@@ -60,7 +60,8 @@ def channels(equations: Equations, settings: ModelSettings, truth: Floats) -> It
                 raise InputError("it reads its measurement's value or sigma, so cannot be simulated: set rate_hz = 0")
             ends = _chosen_ends(instrument, schedule)
             sigma = _default_sigma(equations, instrument, ends, truth) if schedule.sigma is None else schedule.sigma
-            sigmas = [_each(sigma if one is None else one, instrument) for one in (None, schedule.true_sigma)]
+            true_sigma = sigma if schedule.true_sigma is None else schedule.true_sigma
+            sigmas = _each(sigma, instrument), _each(true_sigma, instrument)
         except InputError as error:
             raise InputError(f"sensors.{name}: {error}") from None
         yield from (Channel(instrument, pair, time_ns, *sigmas) for pair in ends)

@@ -66,10 +66,11 @@ class Simulation:
         except InputError as error:
             raise InputError(f"truth: {error}") from None
         self._numbers = [*numbers_of(equations.Config, self.config)]
-        self._x, self._sigma = equations.first_estimate(np.array(self._numbers, float))
+        self._floats = np.array(self._numbers, float)
+        self._x, self._sigma = equations.first_estimate(self._floats)
         if not np.isfinite([*self._x, *self._sigma]).all():
             raise InputError("truth: the first state and its sigmas must be finite, with no quaternion of length 0")
-        self.channels: list[Channel] = list(channels(equations, settings, np.array(self._numbers, float)))
+        self.channels: list[Channel] = list(channels(equations, settings, self._floats))
         self._commands = Commands(navigator, equations.Commands)
         changes = self._commands.read(settings.commands_file, settings.start_ns) if settings.commands_file else Table()
         self.time_ns = self._cycles(changes)
@@ -111,7 +112,7 @@ class Simulation:
         parts = [
             one.measured(
                 states[np.searchsorted(self.time_ns, one.time_ns)],
-                np.array(self._numbers, float),
+                self._floats,
                 np.random.default_rng([entropy, 2, one.instrument.sensor.number, *one.ends]),
             )
             for one in self.channels

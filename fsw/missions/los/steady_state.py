@@ -16,8 +16,8 @@ from ...errors import InputError
 from ...sim.checks import require_range
 from ...sim.frames import Floats
 from ...sim.linear import symmetric, van_loan
+from .simulation import ARCSEC_RAD
 
-_ARCSEC_RAD = math.radians(1 / 3600)
 _SHORTEST_S, _LONGEST_ARC_RAD = 1e-9, 1.0  # of the chief's orbit between measurements
 _SIGMAS_ARCSEC = (1e-9, 1e5)
 _MOST_DOUBLINGS = 100
@@ -86,7 +86,7 @@ def steady_state(dt_s: float, sigma_arcsec: float, geometry: Geometry = PAPER_GE
     _require("sigma_arcsec", sigma_arcsec, *_SIGMAS_ARCSEC)
     # Time is counted in steps, and length in what the disturbance does in one. The axes lie across and along the
     # line of sight: the variance along it can be 1e18 times larger, and in Hill's axes would swamp the answer.
-    unit_arcsec = math.sqrt(geometry.acceleration_density_m2ps3 * dt_s**3) / geometry.range_m / _ARCSEC_RAD
+    unit_arcsec = math.sqrt(geometry.acceleration_density_m2ps3 * dt_s**3) / geometry.range_m / ARCSEC_RAD
     sine, cosine = math.sin(geometry.angle_rad), math.cos(geometry.angle_rad)
     axes = block_diag(*[[[cosine, -sine], [sine, cosine]]] * 2)
     slopes = axes @ _planar_hill(geometry.mean_motion_radps * dt_s) @ axes.T
